@@ -1,0 +1,1 @@
+"""What the user describes: the space of decisions, its rules, and the problem."""

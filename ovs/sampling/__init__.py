@@ -1,0 +1,1 @@
+"""Where observations come from: streams, the cache, the budget, the store and workers."""

@@ -1,0 +1,1 @@
+"""Searches: they propose candidates and hand them to a selection procedure."""

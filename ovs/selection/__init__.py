@@ -1,0 +1,1 @@
+"""Selection procedures, one a file."""

@@ -1,0 +1,1 @@
+"""Whole studies: select, optimize, confirmation, ask and tell, and their results."""
