@@ -1,0 +1,61 @@
+"""Numbers as people write them: decimal commas, grouped digits, currency signs and percent."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+
+class Exact(str):
+    """A cell that a workbook holds as a number, to which no decimal convention applies."""
+
+    __slots__ = ()
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    marks = f"[{group} '\u2019]"
+    grouped = rf"[1-9]\d{{0,2}}(?:{marks}\d{{3}})+|[1-9]\d?(?:{marks}\d\d)+{marks}\d{{3}}"
+    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", ", '\u2019"),
+    ",": str.maketrans(",", ".", ". '\u2019"),
+}
+_CURRENCY = re.compile(" ?[$€£¥₹] ?")
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The finite number that `cell` spells with this decimal mark, if it spells one."""
+    if isinstance(cell, Exact):
+        decimal = "."
+    divisor = 1
+    if not _PATTERNS[decimal].fullmatch(cell):
+        cell = _CURRENCY.sub("", cell, count=1).replace("\u2212", "-")
+        if cell.startswith("(") and cell.endswith(")"):  # an accountant's minus
+            cell = "-" + cell[1:-1]
+        if cell.endswith("%"):
+            cell, divisor = cell[:-1].rstrip(), 100
+        if not _PATTERNS[decimal].fullmatch(cell):
+            return None
+    value = float(cell.translate(_PLAIN[decimal])) / divisor
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number under either convention."""
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def shown_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    marks: set[str] = set()
+    for cell in cells:
+        if not isinstance(cell, Exact) and ("." in cell or "," in cell):
+            possible = [mark for mark in ".," if parse(cell, mark) is not None]
+            if len(possible) == 1:
+                marks.update(possible)
+    return marks
