@@ -1,0 +1,148 @@
+"""The solution cache: count, sum and sum of squares per solution and output."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from ovs.model.errors import InputError, suggest
+from ovs.model.problem import Problem
+from ovs.sampling.streams import solution_name
+
+SHIFT, SUM, SQUARES, CUBES = range(4)
+"""The last axis of `Tally.moments`. Powers are summed about the shift, the first observation,
+so that 1e9 +- 1 keeps its variance. Cubes serve only to warn of skewed outputs."""
+
+COUNT, DRAWN = range(2)
+"""The columns of `Tally.counts`: observations held, and the next replication number."""
+
+
+class Tally:
+    """The arrays behind a cache, a row per solution, in the form that compiled code reads."""
+
+    def __init__(self, outputs: tuple[str, ...], batch: int, capacity: int = 16) -> None:
+        self.outputs = outputs
+        self.batch = batch
+        self.rows: dict[str, int] = {}
+        self.names: list[str] = []
+        self.solutions: list[dict[str, Any]] = []
+        self.counts = np.zeros((capacity, 2), np.int64)
+        self.moments = np.zeros((capacity, len(outputs), 4))
+        self.raw: dict[int, array[float]] = {}
+        self.fresh_origin = 0
+
+    def row(self, solution: dict[str, Any], name: str) -> int:
+        """The row of a solution, added if it is new."""
+        row = self.rows.get(name)
+        if row is None:
+            row = self.rows[name] = len(self.names)
+            self.names.append(name)
+            self.solutions.append(solution)
+            if row == len(self.counts):
+                self.counts, self.moments = grown(self.counts), grown(self.moments)
+        return row
+
+    def means(self, rows: np.ndarray) -> np.ndarray:
+        """Sample means, a column per output; NaN without observations."""
+        moments, counts = self.moments[rows], self.counts[rows, COUNT, None]
+        return moments[..., SHIFT] + moments[..., SUM] / np.where(counts > 0, counts, np.nan)
+
+    def variances(self, rows: np.ndarray) -> np.ndarray:
+        """Sample variances, a column per output; NaN with fewer than two observations."""
+        moments, counts = self.moments[rows], self.counts[rows, COUNT, None]
+        counts = np.where(counts > 1, counts, np.nan)
+        return np.maximum(moments[..., SQUARES] - moments[..., SUM] ** 2 / counts, 0) / (counts - 1)
+
+    def sampled(self) -> np.ndarray:
+        """The rows that hold observations."""
+        return np.flatnonzero(self.counts[:, COUNT])
+
+
+def grown(values: np.ndarray, length: int = 0) -> np.ndarray:
+    """A copy with `length` rows (four times as many by default), the new ones zero."""
+    larger = np.zeros((length or 4 * len(values), *values.shape[1:]), values.dtype)
+    larger[: len(values)] = values
+    return larger
+
+
+@frozen
+class Statistics:
+    """What is known of one solution's objective. `statistics["name"]` gives another output."""
+
+    count: int
+    sum: float
+    sum_of_squares: float
+    mean: float
+    variance: float
+    _outputs: Mapping[str, Statistics] = field(factory=dict, repr=False, eq=False)
+
+    def __getitem__(self, output: str) -> Statistics:
+        if output not in self._outputs:
+            raise KeyError(f"No output {output!r} is recorded. {suggest(output, self._outputs)}")
+        return self._outputs[output]
+
+
+class SolutionCache:
+    """Remembers every solution's count, sum and sum of squares, in the model's own units.
+
+    `cache[x]` gives a solution's statistics, with a count of 0 if it was never simulated.
+    Iteration gives the solutions that hold observations. A cache serves one model.
+    """
+
+    def __init__(self) -> None:
+        self._tally: Tally | None = None
+
+    def _bind(self, problem: Problem, batch: int) -> Tally:
+        tally = self._tally
+        if tally is None or not tally.counts.any():
+            tally = self._tally = Tally(problem.outputs, batch)
+        if tally.outputs != problem.outputs:
+            raise InputError(
+                f"This cache holds the outputs {list(tally.outputs)}, but the problem has "
+                f"{list(problem.outputs)}. Use a new SolutionCache for another problem."
+            )
+        if tally.batch != batch:
+            raise InputError(
+                f"This cache holds means of batches of {tally.batch}, but batch is {batch}. "
+                "Use the same batch, or a new SolutionCache."
+            )
+        return tally
+
+    def __getitem__(self, x: Mapping[str, Any]) -> Statistics:
+        tally = self._tally
+        row = None if tally is None else tally.rows.get(solution_name(x))
+        if tally is None or row is None:
+            return Statistics(0, 0.0, 0.0, math.nan, math.nan)
+        count, rows = int(tally.counts[row, COUNT]), np.array([row])
+        outputs: dict[str, Statistics] = {}
+        for name, (shift, total, squares, _), mean, variance in zip(
+            tally.outputs,
+            tally.moments[row].tolist(),
+            tally.means(rows)[0].tolist(),
+            tally.variances(rows)[0].tolist(),
+            strict=True,
+        ):
+            squares += shift * (2 * total + count * shift)
+            outputs[name] = Statistics(
+                count, total + count * shift, squares, mean, variance, outputs
+            )
+        return outputs[tally.outputs[0]]
+
+    def __contains__(self, x: object) -> bool:
+        return isinstance(x, Mapping) and self[x].count > 0
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        if self._tally is not None:
+            for row in self._tally.sampled():
+                yield dict(self._tally.solutions[row])
+
+    def __len__(self) -> int:
+        return 0 if self._tally is None else len(self._tally.sampled())
+
+    def __repr__(self) -> str:
+        return f"<SolutionCache of {len(self)} solutions>"

@@ -1,0 +1,186 @@
+"""The compiled side of the sampler: observations at hand, and how stage loops consume them.
+
+A stage loop calls `reach` before each stage. When that returns False the loop returns False
+too; the sampler reads what is wanted, simulates it, and calls the loop again.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ovs.sampling.cache import COUNT, CUBES, DRAWN, SHIFT, SQUARES, SUM
+
+compiled = njit(cache=True, error_model="numpy")
+
+SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST = range(7)
+"""`Feed.meter`: replications consumed and allowed, switches, the row consumed last, the batch
+size, and the entries of `wanted` with their cost in replications."""
+
+HEAD, TAIL = range(2)
+"""`Feed.spans`: where a solution's unconsumed replications lie in the pool. `Feed.filled[0]` is
+the length of the pool that is in use."""
+
+ROW, TARGET, FIRST, MISSING = range(4)
+"""`Feed.wanted`: a row, the count to bring it to, and the replications that it lacks for that."""
+
+COLUMN, SIGN, OFFSET, TOLERANCE = range(4)
+"""`Feed.measures`: measure 0 is the score (larger is better), and measure j the excess over
+constraint j's limit (negative is feasible). Each is `sign * (output[column] - offset)`."""
+
+
+class Feed(NamedTuple):
+    counts: np.ndarray
+    moments: np.ndarray
+    spans: np.ndarray
+    pool: np.ndarray
+    wanted: np.ndarray
+    measures: np.ndarray
+    meter: np.ndarray
+    filled: np.ndarray
+
+
+@compiled
+def serve(feed: Feed, n: int) -> bool:
+    """Bring the first n rows of `wanted` to their targets, in order: all of them or none."""
+    counts, moments, spans, pool, wanted, _, meter, _ = feed
+    batch = meter[BATCH]
+    cost = 0
+    at_hand = True
+    for i in range(n):
+        row = wanted[i, ROW]
+        needed = max(0, wanted[i, TARGET] - counts[row, COUNT]) * batch
+        held = spans[row, TAIL] - spans[row, HEAD]
+        wanted[i, FIRST] = counts[row, DRAWN] + held
+        wanted[i, MISSING] = max(0, needed - held)
+        at_hand &= needed <= held
+        cost += needed
+    if not at_hand or cost > max(0, meter[LIMIT] - meter[SPENT]):
+        meter[WANTED], meter[COST] = n, cost
+        return False
+
+    for i in range(n):
+        row = wanted[i, ROW]
+        new = wanted[i, TARGET] - counts[row, COUNT]
+        if new <= 0:
+            continue
+        head = spans[row, HEAD]
+        for output in range(pool.shape[1]):
+            for step in range(new):
+                value = pool[head + step * batch, output]
+                if batch > 1:
+                    for within in range(1, batch):
+                        value += pool[head + step * batch + within, output]
+                    value /= batch
+                if step == 0 and counts[row, COUNT] == 0:
+                    moments[row, output, SHIFT] = value
+                value -= moments[row, output, SHIFT]
+                moments[row, output, SUM] += value
+                moments[row, output, SQUARES] += value * value
+                moments[row, output, CUBES] += value * value * value
+        counts[row, COUNT] += new
+        counts[row, DRAWN] += new * batch
+        spans[row, HEAD] += new * batch
+        if meter[LAST_ROW] != row:
+            meter[LAST_ROW] = row
+            meter[SWITCHES] += 1
+    meter[SPENT] += cost
+    return True
+
+
+@compiled
+def reach(feed: Feed, rows: np.ndarray, members: np.ndarray, stage: int) -> bool:
+    """Bring `rows[members]` to `stage` observations each. False if that must be asked for."""
+    wanted = feed.wanted
+    for i in range(len(members)):
+        wanted[i, ROW] = rows[members[i]]
+        wanted[i, TARGET] = stage
+    return serve(feed, len(members))
+
+
+@compiled
+def read_means(
+    feed: Feed, measure: int, rows: np.ndarray, members: np.ndarray, means: np.ndarray
+) -> None:
+    """Set `means[i]` to the measure's sample mean at `rows[i]`, for each member i."""
+    counts, moments, measures = feed.counts, feed.moments, feed.measures
+    column = int(measures[measure, COLUMN])
+    sign, offset = measures[measure, SIGN], measures[measure, OFFSET]
+    for i in members:
+        row = rows[i]
+        centred = moments[row, column, SUM] / counts[row, COUNT]
+        means[i] = sign * (moments[row, column, SHIFT] - offset + centred)
+
+
+@compiled
+def read_variances(
+    feed: Feed, rows: np.ndarray, members: np.ndarray, variances: np.ndarray
+) -> None:
+    """Set `variances[i]` to the score's sample variance at `rows[i]`, for each member i."""
+    counts, moments = feed.counts, feed.moments
+    for i in members:
+        row = rows[i]
+        count = counts[row, COUNT]
+        squares = moments[row, 0, SQUARES] - moments[row, 0, SUM] ** 2 / count
+        variances[i] = max(0.0, squares) / (count - 1)
+
+
+@compiled
+def stock(feed: Feed, rows: np.ndarray, lengths: np.ndarray, values: np.ndarray) -> bool:
+    """Put the next `lengths[i]` of `values` behind what `rows[i]` holds. False if out of room."""
+    spans, pool, filled = feed.spans, feed.pool, feed.filled
+    room = len(pool) - filled[0] - len(values)
+    for row in rows:
+        room -= spans[row, TAIL] - spans[row, HEAD]
+    if room < 0:
+        return False
+    start = 0
+    for i in range(len(rows)):
+        end = _move(pool, spans, rows[i], pool, filled[0])
+        for step in range(lengths[i]):
+            for output in range(pool.shape[1]):
+                pool[end + step, output] = values[start + step, output]
+        start += lengths[i]
+        spans[rows[i], TAIL] = filled[0] = end + lengths[i]
+    return True
+
+
+@compiled
+def repack(feed: Feed, pool: np.ndarray) -> None:
+    """Move all unconsumed replications to the start of a new pool."""
+    old, spans = feed.pool, feed.spans
+    end = 0
+    for row in range(len(spans)):
+        end = _move(old, spans, row, pool, end)
+    feed.filled[0] = end
+
+
+@compiled
+def _move(old: np.ndarray, spans: np.ndarray, row: int, new: np.ndarray, start: int) -> int:
+    head, held = spans[row, HEAD], spans[row, TAIL] - spans[row, HEAD]
+    for step in range(held):
+        for output in range(old.shape[1]):
+            new[start + step, output] = old[head + step, output]
+    spans[row, HEAD], spans[row, TAIL] = start, start + held
+    return start + held
+
+
+@compiled
+def absorb(feed: Feed, rows: np.ndarray, other: Feed) -> None:
+    """Add the statistics of `other`'s row i to those of `rows[i]`."""
+    counts, moments = feed.counts, feed.moments
+    for i in range(len(rows)):
+        row, new = rows[i], other.counts[i, COUNT]
+        for output in range(moments.shape[1]):
+            ours, theirs = moments[row, output], other.moments[i, output]
+            if counts[row, COUNT] == 0:
+                ours[SHIFT] = theirs[SHIFT]
+            gap = theirs[SHIFT] - ours[SHIFT] if new else 0.0
+            ours[CUBES] += theirs[CUBES] + gap * (
+                3 * theirs[SQUARES] + gap * (3 * theirs[SUM] + gap * new)
+            )
+            ours[SQUARES] += theirs[SQUARES] + gap * (2 * theirs[SUM] + gap * new)
+            ours[SUM] += theirs[SUM] + gap * new
+        counts[row, COUNT] += new

@@ -1,0 +1,87 @@
+"""Calls the model in this process, one replication or block after another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ovs.model.errors import OvsError
+from ovs.model.problem import Problem
+from ovs.sampling.outputs import BadOutput, UnknownOutput, check_block, read_block, read_one
+from ovs.sampling.source import Delivery, Failure, Request, Source
+from ovs.sampling.streams import Dealer, Series
+
+
+class Serial(Source):
+    """Runs exactly what is asked for, in the order asked."""
+
+    def __init__(self, problem: Problem, *, tolerant: bool) -> None:
+        self._problem = problem
+        self._tolerant = tolerant
+        self._dealer = Dealer()
+
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+        return self._blocks(requests) if self._problem.vectorized else self._singles(requests)
+
+    def _singles(self, requests: Sequence[Request]) -> Delivery:
+        problem, deal = self._problem, self._dealer.deal
+        simulate, width = problem.simulate, len(problem.outputs)
+        values: list[float] = []
+        lengths: list[int] = []
+        failures: dict[int, Failure] = {}
+        for series, first, count in requests:
+            try:
+                for replication in range(first, first + count):
+                    self.simulated += 1
+                    returned = simulate(series.solution.copy(), deal(series, replication))
+                    # The commonest case, a finite float, skips the general reader for speed.
+                    if width == 1 and type(returned) is float and returned - returned == 0:
+                        values.append(returned)
+                    else:
+                        values += read_one(problem, returned)
+            except (Exception, SystemExit) as error:
+                failures[len(lengths)] = self._failure(series, replication, error)
+                count = replication - first
+            lengths.append(count)
+        return Delivery(np.array(values).reshape(-1, width), lengths, failures)
+
+    def _blocks(self, requests: Sequence[Request]) -> Delivery:
+        problem, deal = self._problem, self._dealer.deal
+        lengths = [count for _, _, count in requests]
+        values = np.zeros((sum(lengths), len(problem.outputs)))
+        failures: dict[int, Failure] = {}
+        end = 0
+        for index, (series, first, count) in enumerate(requests):
+            self.simulated += count
+            end += count
+            try:
+                returned = problem.simulate(series.solution.copy(), deal(series, first), count)
+                read_block(problem, returned, values[end - count : end])
+            except (Exception, SystemExit) as error:
+                failures[index] = self._failure(series, first, error)
+        if not failures and np.isfinite(values).all():
+            return Delivery(values, lengths, failures)
+
+        blocks = np.split(values, np.cumsum(lengths)[:-1])
+        for index, (series, first, _) in enumerate(requests):
+            try:
+                check_block(problem, blocks[index])
+            except BadOutput as error:
+                failures.setdefault(index, self._failure(series, first, error))
+        kept = [block[:0] if index in failures else block for index, block in enumerate(blocks)]
+        return Delivery(np.concatenate(kept), [len(block) for block in kept], failures)
+
+    def _failure(self, series: Series, replication: int, error: BaseException) -> Failure:
+        if isinstance(error, UnknownOutput):
+            raise UnknownOutput(
+                f"{error} (Solution {series.solution}, replication {replication}, "
+                f"seed {series.seed}.)"
+            ) from None
+        if isinstance(error, BadOutput | OvsError):
+            failure = Failure(series, replication, str(error))
+        else:
+            failure = Failure(series, replication, f"{type(error).__name__}: {error}", error)
+        if not self._tolerant:
+            raise failure.error() from failure.exception
+        return failure

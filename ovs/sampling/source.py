@@ -1,0 +1,86 @@
+"""What a sampler asks of whatever runs the model, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import field, frozen
+
+from ovs.model.errors import ModelError
+from ovs.sampling.streams import Series, integer_seed
+
+Request = tuple[Series, int, int]
+"""(series, first, count): those replications of a scalar model, or one block of a vectorized one."""
+
+
+@frozen
+class Failure:
+    """A replication (or a block, from its first replication) that gave no usable outputs."""
+
+    series: Series
+    replication: int
+    cause: str
+    exception: BaseException | None = field(default=None, eq=False, repr=False)
+
+    def error(self, advice: str = "") -> ModelError:
+        series = self.series
+        error = ModelError(
+            f"The model failed at solution {series.solution}, replication {self.replication} "
+            f"({series.purpose.name.lower()}), seed {series.seed}: {self.cause}{advice}",
+            dict(series.solution),
+            self.replication,
+            series.seed,
+        )
+        error.__cause__ = self.exception
+        return error
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "solution": dict(self.series.solution),
+            "purpose": self.series.purpose.name.lower(),
+            "replication": self.replication,
+            "seed": integer_seed(self.series, self.replication),
+            "cause": self.cause,
+        }
+
+
+class Delivery(NamedTuple):
+    """The answer to a list of requests.
+
+    `values` has a column per output, and `lengths[i]` rows for each request i in turn. For a
+    scalar model a source may deliver more than was asked for. It delivers less only where the
+    next replication failed, and then says so in `failures[i]`; a failure that lies beyond what
+    was asked for is kept back until it is asked for. A failed block delivers no rows.
+    """
+
+    values: np.ndarray
+    lengths: list[int]
+    failures: dict[int, Failure]
+
+
+class Source:
+    """Runs replications, or finds them where they were kept.
+
+    With `on_error="raise"` a source raises the first failure (in the order of the requests)
+    instead of delivering it.
+    """
+
+    simulated = 0
+    """Replications run so far, failed and unconsumed ones included."""
+
+    reused = 0
+    """Replications delivered from a store."""
+
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+        """Answer the requests. A positive `ahead` says that the same series will probably be
+        asked for their next replications, at most that many in all."""
+        raise NotImplementedError
+
+    def warnings(self) -> list[str]:
+        """Sentences for the result about how the model behaved."""
+        return []
+
+    def close(self) -> None:
+        """Stop what is running and save what is unsaved."""

@@ -1,0 +1,80 @@
+"""Procedures AK and C of Andradóttir and Kim (2010), Section 4.3."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import field, frozen
+
+from ovs.model import checks
+from ovs.sampling.sampler import Sampler
+from ovs.selection import triangles
+from ovs.selection.feasibility import best_feasible_if_clear, determine
+from ovs.selection.procedure import (
+    MOST_PAIRED,
+    BuiltIn,
+    Outcome,
+    alpha_field,
+    count_field,
+    delta_field,
+)
+from ovs.selection.ssm import SSM
+from ovs.selection.two_phase import (
+    SecondPhase,
+    compare_feasible,
+    plug_in,
+    plug_in_caveat,
+    second_phase_field,
+)
+
+
+@frozen(kw_only=True)
+class AK(BuiltIn):
+    """Algorithm F, then SSM on the feasible candidates with all that F observed of them.
+
+    Each phase gets half of alpha. `conservative=True` is Procedure C, which sizes the comparison
+    for all k candidates. The variances of differences come from the paired first stage, as
+    published, unless there are earlier data or too many candidates for a table; then they come
+    from the cache's summaries. `second_phase` replaces SSM.
+    """
+
+    delta: float = delta_field()
+    alpha: float = alpha_field()
+    n0: int = count_field(10, least=2)
+    c: int = count_field(1, least=1)
+    conservative: bool = field(default=False, validator=checks.validator(checks.flag))
+    second_phase: SecondPhase | None = second_phase_field()
+
+    constrained = True
+
+    @property
+    def guarantee(self) -> str:
+        return (
+            best_feasible_if_clear(self.delta, self.alpha)
+            + " For AK this is seen in experiments, but not proven."
+            + plug_in_caveat(self.second_phase)
+        )
+
+    def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
+        k, scores = len(candidates), None
+        if self.second_phase or k > MOST_PAIRED or sampler.counts(candidates).any():
+            sampler.top_up(candidates, self.n0)
+        else:
+            scores = sampler.take(candidates, self.n0)
+        verdicts = determine(sampler, candidates, self.alpha / 2, self.c)
+
+        def compare(feasible: np.ndarray) -> Outcome:
+            rivals = len(feasible) - 1
+            beta = self.alpha / 2 / (k - 1 if self.conservative else rivals)
+            if scores is not None:
+                regions = triangles.from_first_stage(scores[feasible], beta, self.delta, self.c)
+                return triangles.race(sampler, candidates[feasible], regions, self.n0)
+            second = plug_in(
+                self.second_phase or SSM,
+                delta=self.delta,
+                alpha=beta * rivals,
+                n0=self.n0,
+                c=self.c,
+            )
+            return second(sampler, candidates[feasible])
+
+        return compare_feasible(sampler, candidates, verdicts, compare)

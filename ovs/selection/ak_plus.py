@@ -1,0 +1,159 @@
+"""AK+ (Andradóttir and Kim 2010), and HAK+ for several constraints (Healey et al. 2010)."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from ovs.sampling.feed import Feed, compiled, reach, read_means
+from ovs.sampling.sampler import Sampler
+from ovs.selection.constants import (
+    simultaneous_beta,
+)
+from ovs.selection.feasibility import (
+    Checks,
+    best_feasible_if_clear,
+    check,
+    conclude_feasible,
+    open_with_pairs,
+    prepare_checks,
+)
+from ovs.selection.procedure import (
+    FEASIBLE,
+    UNDECIDED,
+    BuiltIn,
+    Outcome,
+    alpha_field,
+    count_field,
+    delta_field,
+    refuse_large_table,
+)
+from ovs.selection.triangles import ALIVE, STAGE, Triangles, intercept
+
+_RESTING = 2
+"""The cursor's third entry: the feasible survivor that all others are known to beat, or -1."""
+
+
+@frozen(kw_only=True)
+class AKPlus(BuiltIn):
+    """Checks feasibility and compares at the same time. A candidate leaves when it is shown
+    infeasible, or worse than one that is shown feasible."""
+
+    delta: float = delta_field()
+    alpha: float = alpha_field()
+    n0: int = count_field(10, least=2)
+    c: int = count_field(1, least=1)
+
+    constrained = True
+
+    @property
+    def guarantee(self) -> str:
+        return best_feasible_if_clear(self.delta, self.alpha)
+
+    def check_size(self, k: int) -> None:
+        refuse_large_table(self, k, "AK")
+
+    def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
+        k = len(candidates)
+        beta = simultaneous_beta(k, self.alpha)
+        regions = open_with_pairs(sampler, candidates, self.n0, beta, self.delta, self.c)
+        state = prepare_checks(sampler, candidates, beta, self.c)
+        left, beaten_by = np.ones(k, bool), np.zeros((k, k), bool)
+        cursor = np.array([sampler.counts(candidates).min(), k, -1])
+        finished = sampler.run(
+            _stages, candidates, regions, state, beaten_by, left, np.arange(k), cursor
+        )
+        return conclude_feasible(sampler, candidates, left, state.verdicts, finished)
+
+
+@compiled
+def _stages(
+    feed: Feed,
+    rows: np.ndarray,
+    regions: Triangles,
+    state: Checks,
+    beaten_by: np.ndarray,
+    left: np.ndarray,
+    survivors: np.ndarray,
+    cursor: np.ndarray,
+) -> bool:
+    verdicts = state.verdicts
+    means, before = np.empty(len(rows)), np.empty(len(rows), np.int64)
+    while cursor[ALIVE] > 1 or (cursor[ALIVE] == 1 and verdicts[survivors[0]] == UNDECIDED):
+        alive = survivors[: cursor[ALIVE]]
+        sampled = alive if cursor[_RESTING] < 0 else alive[alive != cursor[_RESTING]]
+        if not reach(feed, rows, sampled, cursor[STAGE]):
+            return False
+
+        for i in alive:
+            before[i] = verdicts[i]
+        changed = check(feed, rows, alive, state) > 0
+        if changed:
+            for i in alive:
+                if left[i] and verdicts[i] != before[i]:
+                    left[i] = verdicts[i] == FEASIBLE
+                    for j in alive:
+                        left[j] &= not (left[i] and beaten_by[j, i])
+
+        read_means(feed, 0, rows, alive, means)
+        changed |= _compare(regions, means, alive, cursor[STAGE], verdicts, beaten_by, left)
+        if changed:
+            _regroup(alive, verdicts, beaten_by, left, cursor)
+        cursor[STAGE] += 1
+    return True
+
+
+@compiled
+def _compare(
+    regions: Triangles,
+    means: np.ndarray,
+    alive: np.ndarray,
+    stage: int,
+    verdicts: np.ndarray,
+    beaten_by: np.ndarray,
+    left: np.ndarray,
+) -> bool:
+    """Settle the open pairs whose sums have left their triangle. Returns whether any had."""
+    table, factors, variances, floors, slope = regions
+    narrowing = stage * slope
+    changed = False
+    for i in alive:
+        if not left[i]:
+            continue
+        mean, least = means[i], max(0.0, floors[i] - narrowing)
+        for j in alive:
+            lead = stage * (means[j] - mean)
+            # One comparison, rarely true, keeps this inner loop free of mispredicted branches.
+            if lead < max(least, intercept(table, factors, variances, i, j) - narrowing):
+                continue
+            if i != j and left[j] and not (beaten_by[i, j] or beaten_by[j, i]):
+                changed = beaten_by[i, j] = True
+                if verdicts[j] == FEASIBLE:
+                    left[i] = False
+                    break
+    return changed
+
+
+@compiled
+def _regroup(
+    alive: np.ndarray,
+    verdicts: np.ndarray,
+    beaten_by: np.ndarray,
+    left: np.ndarray,
+    cursor: np.ndarray,
+) -> None:
+    """Close up the survivors, and find the one (if any) with nothing left to learn."""
+    n = 0
+    for i in alive:
+        if left[i]:
+            alive[n] = i
+            n += 1
+    cursor[ALIVE], cursor[_RESTING] = n, -1
+    for i in alive[:n]:
+        resting = verdicts[i] == FEASIBLE
+        for j in alive[:n]:
+            if not resting:
+                break
+            resting = i == j or beaten_by[i, j]
+        if resting:
+            cursor[_RESTING] = i

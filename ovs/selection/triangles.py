@@ -1,0 +1,152 @@
+"""Triangular continuation regions between pairs of candidates, and screening by them.
+
+At stage r, candidate j is shown better than i when r times its lead in mean exceeds
+max(0, a_ij - r * slope), where a_ij is the pair's intercept and slope is delta / 2c.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ovs.sampling.feed import Feed, compiled, reach, read_means
+from ovs.sampling.sampler import Sampler
+from ovs.selection.constants import triangle_factors
+from ovs.selection.procedure import Outcome, conclude
+
+STAGE, ALIVE = range(2)
+"""A stage loop's cursor: its stage, and how many of its survivors are left."""
+
+_NO_TABLE = np.empty((0, 0))
+_UNUSED = np.empty(0)
+
+
+class Triangles(NamedTuple):
+    """The intercepts: a `table` of all pairs or, where that is empty, the formula
+    max(factor_i, factor_j) * (variance_i + variance_j). Always a_ij >= floor_i + floor_j."""
+
+    table: np.ndarray
+    factors: np.ndarray
+    variances: np.ndarray
+    floors: np.ndarray
+    slope: float
+
+
+def from_summaries(
+    variances: np.ndarray, df: np.ndarray, beta: float, delta: float, c: int
+) -> Triangles:
+    """By Eq. (6) of Pichitlamken, Nelson and Hong (2006). A pair has the fewer of its two degrees
+    of freedom, and so the larger of its two factors."""
+    factors = triangle_factors(beta, df, c) / delta
+    return Triangles(_NO_TABLE, factors, variances, factors * variances, delta / (2 * c))
+
+
+def from_pairs(
+    variances: np.ndarray, df: np.ndarray, beta: float, delta: float, c: int
+) -> Triangles:
+    """From a table of the variances of differences, and their degrees of freedom."""
+    table = variances * (triangle_factors(beta, df, c) / delta)
+    np.fill_diagonal(table, np.inf)
+    return Triangles(table, _UNUSED, _UNUSED, table.min(axis=1) / 2, delta / (2 * c))
+
+
+@compiled
+def paired_variances(scores: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The sample variance of each pair's differences, over the observations that both have."""
+    k = len(scores)
+    variances = np.zeros((k, k))
+    for i in range(k):
+        for j in range(i):
+            n = min(counts[i], counts[j])
+            shift = scores[i, 0] - scores[j, 0]
+            total = squares = 0.0
+            for p in range(1, n):
+                difference = scores[i, p] - scores[j, p] - shift
+                total += difference
+                squares += difference * difference
+            variances[i, j] = variances[j, i] = max(0.0, squares - total * total / n) / (n - 1)
+    return variances
+
+
+def from_first_stage(scores: np.ndarray, beta: float, delta: float, c: int) -> Triangles:
+    """From the paired differences of an equal first stage, as in Kim and Nelson (2001)."""
+    k, n0 = scores.shape
+    variances = paired_variances(scores, np.full(k, n0))
+    return from_pairs(variances, np.array([n0 - 1]), beta, delta, c)
+
+
+@compiled
+def intercept(
+    table: np.ndarray, factors: np.ndarray, variances: np.ndarray, i: int, j: int
+) -> float:
+    if len(table):
+        return table[i, j]
+    return max(factors[i], factors[j]) * (variances[i] + variances[j])
+
+
+@compiled
+def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage: int) -> int:
+    """Move the survivors that no other is shown to beat to the front; return their number.
+
+    Of two with equal means past the tip of their triangle, the earlier stays. Only a candidate
+    that would fall under the floors is compared pair by pair, so a stage takes near-linear time.
+    """
+    table, factors, variances, floors, slope = triangles
+    narrowing = stage * slope
+    strongest = survivors[0]
+    for j in survivors:
+        if stage * (means[j] - means[strongest]) > floors[j] - floors[strongest]:
+            strongest = j
+
+    def beats(j: int, i: int) -> bool:
+        lead = stage * (means[j] - means[i])
+        if lead < 0 or i == j:
+            return False
+        allowance = intercept(table, factors, variances, i, j) - narrowing
+        return lead > allowance if lead > 0 else allowance <= 0 and j < i
+
+    dropped = 0
+    for position, i in enumerate(survivors):
+        floor = (floors[i] + floors[strongest]) * (1 - 1e-12) - narrowing
+        if stage * (means[strongest] - means[i]) < floor:
+            continue
+        beaten = beats(strongest, i)
+        for j in survivors:
+            if beaten:
+                break
+            beaten = beats(j if j >= 0 else ~j, i)
+        if beaten:
+            survivors[position] = ~i  # marked only: it may still beat others at this stage
+            dropped += 1
+    if dropped:
+        kept = 0
+        for i in survivors:
+            if i >= 0:
+                survivors[kept] = i
+                kept += 1
+    return len(survivors) - dropped
+
+
+@compiled
+def _stages(
+    feed: Feed, rows: np.ndarray, triangles: Triangles, survivors: np.ndarray, cursor: np.ndarray
+) -> bool:
+    means = np.empty(len(rows))
+    while cursor[ALIVE] > 1:
+        alive = survivors[: cursor[ALIVE]]
+        if not reach(feed, rows, alive, cursor[STAGE]):
+            return False
+        read_means(feed, 0, rows, alive, means)
+        cursor[ALIVE] = screen(triangles, means, alive, cursor[STAGE])
+        cursor[STAGE] += 1
+    return True
+
+
+def race(sampler: Sampler, candidates: np.ndarray, triangles: Triangles, stage: int) -> Outcome:
+    """Screen from `stage` on, sampling the survivors that have fewer observations than the
+    stage, until one is left: steps 5 and 6 of SSM."""
+    survivors = np.arange(len(candidates))
+    cursor = np.array([stage, len(candidates)])
+    finished = sampler.run(_stages, candidates, triangles, survivors, cursor)
+    return conclude(sampler, candidates[survivors[: cursor[ALIVE]]], finished)
