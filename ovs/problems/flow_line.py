@@ -1,0 +1,123 @@
+"""The three-stage buffer allocation problem of Pichitlamken, Nelson and Hong (2006), 4.2."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ovs.model.problem import Problem
+from ovs.model.space import Space
+
+TOTAL_RATE, TOTAL_BUFFER = 20, 20
+WARM_UP, UNITS = 2000, 50
+
+_VARIABLES = ("r1", "r2", "r3", "b2", "b3")
+_RING = 32  # a power of two above the largest buffer
+
+
+def buffer_allocation() -> Problem:
+    """Share out service rates `r1`, `r2`, `r3` and buffers `b2`, `b3` for the most throughput.
+
+    Three exponential servers work in series, the first never idle for lack of jobs. A buffer
+    includes the place at its server, and a finished job blocks its server until there is room.
+    Of the 21,660 solutions, (6, 7, 7, 12, 8) and (7, 7, 6, 8, 12) are best.
+
+    The output "throughput" is the paper's: 50 units over the time they take, after 2,000 of
+    warm-up. That ratio lies about 2% above the exact steady-state throughput, so `exact` serves
+    to score a choice and not to check an interval.
+    """
+    rules = [f"r1 + r2 + r3 <= {TOTAL_RATE}", f"b2 + b3 == {TOTAL_BUFFER}"]
+    return Problem(
+        _simulate,
+        Space(dict.fromkeys(_VARIABLES, range(1, 21)), rules=rules),
+        direction="maximize",
+        objective="throughput",
+        version="buffer_allocation",
+        exact=_exact,
+        optimum=_optimum(),
+    )
+
+
+def _simulate(x: dict[str, Any], rng: np.random.Generator) -> dict[str, float]:
+    work = rng.standard_exponential((WARM_UP + UNITS, 3))
+    return {"throughput": _run_line(x["r1"], x["r2"], x["r3"], x["b2"], x["b3"], work)}
+
+
+@njit(cache=True, fastmath=True)
+def _run_line(r1: int, r2: int, r3: int, b2: int, b3: int, work: np.ndarray) -> float:
+    """Follow each job's departures: it leaves once served and once the next buffer has room."""
+    left_second, left_third = np.zeros(_RING), np.zeros(_RING)
+    mean1, mean2, mean3 = 1 / r1, 1 / r2, 1 / r3
+    first = second = third = start = 0.0
+    for job in range(WARM_UP + UNITS):
+        if job == WARM_UP:
+            start = third
+        first = max(first + work[job, 0] * mean1, left_second[(job - b2) & (_RING - 1)])
+        second = max(
+            max(first, second) + work[job, 1] * mean2, left_third[(job - b3) & (_RING - 1)]
+        )
+        third = max(second, third) + work[job, 2] * mean3
+        left_second[job & (_RING - 1)] = second
+        left_third[job & (_RING - 1)] = third
+    return UNITS / (third - start)
+
+
+def _exact(x: dict[str, Any]) -> dict[str, float]:
+    return {"throughput": _throughput(*(x[name] for name in _VARIABLES))}
+
+
+@cache
+def _throughput(*solution: int) -> float:
+    return _solve_chain(*solution)
+
+
+@cache
+def _optimum() -> float:
+    """A faster server never lowers throughput, and a line reversed has the same throughput."""
+    return max(
+        _throughput(r1, TOTAL_RATE - r1 - r3, r3, b2, TOTAL_BUFFER - b2)
+        for r1 in range(1, TOTAL_RATE)
+        for r3 in range(r1, TOTAL_RATE - r1)
+        for b2 in range(1, TOTAL_BUFFER)
+    )
+
+
+@njit(cache=True)
+def _solve_chain(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
+    """The steady-state throughput, by the Grassmann-Taksar-Heyman elimination within the band.
+
+    A state counts the jobs that are done with server 1 but not 2, and with 2 but not 3. Either
+    may exceed its buffer by the one job that blocks the server before it.
+    """
+    width = b3 + 2
+    size = (b2 + 2) * width - 1  # the last pair would put b2 + 1 jobs in the second buffer
+    rates = np.zeros((size, size))
+    for state in range(size):
+        second, third = divmod(state, width)
+        if second + (third > b3) <= b2:
+            rates[state, state + width] = r1
+        if second > 0 and third <= b3:
+            rates[state, state - width + 1] = r2
+        if third > 0:
+            rates[state, state - 1] = r3
+    for state in range(size - 1, 0, -1):
+        low = max(0, state - width)
+        leaving = 0.0
+        for target in range(low, state):
+            leaving += rates[state, target]
+        for source in range(low, state):
+            rates[source, state] /= leaving
+            for target in range(low, state):
+                rates[source, target] += rates[source, state] * rates[state, target]
+    weights = np.zeros(size)
+    weights[0] = total = 1.0
+    busy = 0.0
+    for state in range(1, size):
+        for source in range(max(0, state - width), state):
+            weights[state] += weights[source] * rates[source, state]
+        total += weights[state]
+        busy += weights[state] * (state % width > 0)
+    return r3 * busy / total
