@@ -38,7 +38,6 @@ def decision_columns(
 
     `files` and `replications` give each row's file and replication number.
     """
-    columns = {name: cells for name, cells in columns.items() if any(cells)}
     labels = [name for name in columns if _LABEL.fullmatch(name)]
     repeating = [name for name in columns if name in labels or _repeats(columns[name])]
 
@@ -67,7 +66,9 @@ def decision_columns(
     if replications and distinct([], replications) < len(files):
         # Keep the fewest columns that tell apart the rows with the same replication number.
         needed = list(repeating)
-        for name in sorted(repeating, key=lambda name: (name in labels, -distinct([name]))):
+        for name in sorted(
+            repeating, key=lambda name: (name in labels, -distinct([name]), -_blocks(columns[name]))
+        ):
             others = [other for other in needed if other != name]
             if distinct(others, replications) == distinct(needed, replications):
                 needed = others
@@ -95,5 +96,19 @@ def _repeats(cells: Column) -> bool:
 def _is_planned(keys: Column) -> bool:
     """Whether groups of rows look like an experiment's plan: in blocks, or all of one size."""
     sizes = Counter(keys).values()
-    blocks = sum(1 for _ in itertools.groupby(keys))
-    return _repeats(keys) and (blocks == len(sizes) or len(set(sizes)) == 1)
+    return _repeats(keys) and (_blocks(keys) == len(sizes) or len(set(sizes)) == 1)
+
+
+def _blocks(cells: Column) -> int:
+    return sum(1 for _ in itertools.groupby(cells))
+
+
+def is_input(name: str, cells: Sequence[str]) -> bool:
+    """Whether a column holds what was set, such as words or a few values in blocks or cycles."""
+    levels = len(set(cells))
+    if is_counter(name):
+        return levels < len(cells)
+    if 2 * sum(map(is_number, cells)) < len(cells):
+        return True
+    cycles = cells[levels:] == cells[:-levels]
+    return 1 < levels <= len(cells) / 2 and (cycles or _blocks(cells) == levels)

@@ -122,7 +122,7 @@ def _detect_separator(text: str) -> str:
         return sum(any(is_number(tidy(cell)) for cell in cells) for cells in split)
 
     scores = {mark: score(mark) for mark in SEPARATORS.values() if mark != " "}
-    if all(is_number(tidy(line)) for line in lines if "," in line):
+    if all(is_number(tidy(line)) for line in lines if "," in line) and not is_number(lines[0]):
         scores[","] = 0  # no header has a comma: one column with decimal commas
     if most := max(scores.values()):
         return next(mark for mark, count in scores.items() if 2 * count > most)

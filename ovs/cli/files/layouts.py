@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import difflib
-import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ovs.cli.files.decisions import REPLICATION, is_counter
+from ovs.cli.files.decisions import REPLICATION, is_counter, is_input
 from ovs.cli.files.grid import Grid, Row, fold
 from ovs.cli.files.numbers import is_number
 from ovs.cli.files.table import MOST_TITLE_ROWS, Table, find_header, guess_header
@@ -47,9 +46,10 @@ def recognize(grid: Grid, outputs: Sequence[str], layout: str | None, alone: boo
 
     `layout` is the user's word. Only a file that comes `alone` is taken as wide without it.
     """
+    if header := find_header(grid, [_RUN, _STEP]):
+        return _netlogo(Table(grid, header))
     if layout != "wide" and (header := find_header(grid, outputs[:1])):
-        table = Table(grid, header)
-        return _netlogo(table) if table.has(_RUN) and table.has(_STEP) else _long(table)
+        return _long(Table(grid, header))
     for row in grid.rows[:MOST_TITLE_ROWS] if layout is None else ():
         if any(map(_NUMBERED.fullmatch, row.cells[1:])) and not any(map(is_number, row.cells)):
             return _across(Table(grid, row), outputs)
@@ -84,7 +84,7 @@ def _drop_summaries(table: Table, replication: int | None) -> None:
         if replication is not None and row.cell(replication):
             return bool(_SUMMARY.fullmatch(row.cell(replication)))
         if replication is not None and table.has("scenario"):
-            unnamed = (c for c in range(replication, len(row.cells)) if not table.header.cell(c))
+            unnamed = (c for c in range(len(row.cells)) if not table.header.cell(c))
             if any(map(row.cell, unnamed)):
                 return True
         return first_cells[row.filled[0]] == 1 and bool(_SUMMARY.fullmatch(row.filled[0]))
@@ -110,6 +110,8 @@ def _netlogo(table: Table) -> Long:
     if len(last) < len(table.rows):
         table.notes.append(f"{table.path}: used the last step of each of {len(last)} runs.")
     table.rows = [row for _, row in last.values()]
+    if table.names[0] != table.header.cells[run]:  # the columns have been moved
+        return Long(table, run)
     parameters = table.header.cells[run + 1 : step]
     return Long(table, run, [name for name in parameters if name and not is_counter(name)])
 
@@ -118,7 +120,16 @@ def _across(table: Table, outputs: Sequence[str]) -> Named:
     """Replications in columns; a row is a statistic (Arena) or, failing that, a scenario."""
     table.check_widths()
     columns = [c for c, name in enumerate(table.header.cells) if _NUMBERED.fullmatch(name)]
-    first = min((c for row in table.rows for c in range(columns[0]) if row.cell(c)), default=0)
+    labels = [
+        c
+        for c in range(len(table.header.cells))
+        if c not in columns and any(row.cell(c) for row in table.rows)
+    ]
+    if table.has("statistic name"):
+        labels = [table.column("statistic name")]
+    if not labels:
+        raise InputError(f"{table.path} has no column that names its rows of replications.")
+    first = labels[0]
     rows: dict[str, list[Row]] = {}
     for row in table.rows:
         rows.setdefault(fold(row.cell(first)), []).append(row)
@@ -156,8 +167,8 @@ def _confirm_wide(table: Table, objective: str, alone: bool) -> None:
         for column, name in enumerate(table.header.cells)
         if name
     }
-    inputs = any(_is_input(name, cells) for name, cells in columns.items())
-    if all(map(is_number, table.names)):
+    inputs = any(is_input(name, cells) for name, cells in columns.items())
+    if 2 * sum(map(is_number, names)) >= len(names) and not any(map(is_counter, names)):
         problem = f"{table.where(table.header)} holds numbers where column names should be."
     elif len(similar) == 1 or len(columns) < 2 or inputs or not alone:
         problem = f"{table.path} has no column {objective!r}. {suggest(objective, table.names)}"
@@ -167,17 +178,6 @@ def _confirm_wide(table: Table, objective: str, alone: bool) -> None:
         )
         return
     raise InputError(f"{problem} If each column is a scenario, give --layout wide.")
-
-
-def _is_input(name: str, cells: list[str]) -> bool:
-    """Whether a column holds what was set, such as words or a few values in blocks or cycles."""
-    levels = len(set(cells))
-    if is_counter(name):
-        return levels < len(cells)
-    if 2 * sum(map(is_number, cells)) < len(cells):
-        return True
-    blocks = sum(1 for _ in itertools.groupby(cells))
-    return 1 < levels <= len(cells) / 2 and (blocks == levels or cells[levels:] == cells[:-levels])
 
 
 def _wide(table: Table, outputs: Sequence[str]) -> Named:

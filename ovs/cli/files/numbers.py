@@ -25,6 +25,7 @@ _PLAIN = {
     ".": str.maketrans("", "", ", '\u2019"),
     ",": str.maketrans(",", ".", ". '\u2019"),
 }
+_SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")  # typeset and full-width forms
 _CURRENCY = re.compile(" ?[$€£¥₹] ?")
 
 
@@ -34,7 +35,7 @@ def parse(cell: str, decimal: str) -> float | None:
         decimal = "."
     divisor = 1
     if not _PATTERNS[decimal].fullmatch(cell):
-        cell = _CURRENCY.sub("", cell, count=1).replace("\u2212", "-")
+        cell = _CURRENCY.sub("", cell, count=1).translate(_SIGNS)
         if cell.startswith("(") and cell.endswith(")"):  # an accountant's minus
             cell = "-" + cell[1:-1]
         if cell.endswith("%"):

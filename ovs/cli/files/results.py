@@ -91,10 +91,10 @@ def _find_decisions(longs: list[Long], outputs: Sequence[str], notes: list[str])
                 f"{min(differing)!r}. Name each decision column with --scenario."
             )
     columns = {
-        name: [cell.casefold() for source in longs for cell in _cells(source.table, name)]
-        for name in names
+        name: [cell for source in longs for cell in _levels(source.table, name)] for name in names
     }
-    chosen = names
+    columns = {name: cells for name, cells in columns.items() if len(set(cells)) > 1}
+    chosen = list(columns)
     if longs[0].decisions is None:
         files = [at for at, source in enumerate(longs) for _ in source.table.rows]
         numbers = [
@@ -105,9 +105,7 @@ def _find_decisions(longs: list[Long], outputs: Sequence[str], notes: list[str])
         ]
         replications = numbers if len(numbers) == len(files) else None
         chosen = decision_columns(columns, files, replications, str(first.path))
-    if len(longs) > 1 and all(len(set(columns[name])) == 1 for name in chosen):
-        chosen = []
-    if unused := [name for name in names if name not in chosen]:
+    if unused := [name for name in columns if name not in chosen]:
         notes.append(
             f"Scenarios are told apart by {', '.join(chosen) or 'file'}, not by "
             f"{', '.join(unused)}. To change that, name each decision column with --scenario."
@@ -115,9 +113,10 @@ def _find_decisions(longs: list[Long], outputs: Sequence[str], notes: list[str])
     return chosen
 
 
-def _cells(table: Table, name: str) -> Iterator[str]:
+def _levels(table: Table, name: str) -> Iterator[str]:
+    """A column's cells, spelt alike where they differ only in case or as 2 and 2.0 do."""
     column = table.column(name)
-    return (row.cell(column) for row in table.rows)
+    return (row.cell(column).casefold().removesuffix(".0").removesuffix(",0") for row in table.rows)
 
 
 def _by_name(source: Named, file: str, *, by_file: bool) -> Iterator[tuple[Scenario, Cells]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import statistics
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -14,6 +16,7 @@ from ovs.cli.files.text import FilePath
 from ovs.model.errors import InputError, suggest
 
 MOST_TITLE_ROWS = 200
+_UNIT = re.compile(r"\[\D*\]|\(\D*\)|[-$€£¥%]|units?|s|min|h|EUR|USD")
 
 
 class Table:
@@ -35,6 +38,8 @@ class Table:
             and not row.cells[0].startswith("# ")
             and [cell.casefold() for cell in row.cells] != folded  # joined files repeat it
         ]
+        if self.rows and all(map(_UNIT.fullmatch, self.rows[0].filled)):
+            self.notes.append(f"{self.where(self.rows.pop(0))}: left out a row of units.")
         self._drop_footer()
 
     def _drop_footer(self) -> None:
@@ -168,11 +173,12 @@ def find_header(grid: Grid, names: Iterable[str]) -> Row | None:
 
 def guess_header(grid: Grid) -> Row:
     """The row above the first run of numbers, for a table whose column names are not known."""
-    top = grid.rows[:MOST_TITLE_ROWS]
-    widest = max(len(row.filled) for row in top)
-    full = [row for row in top if len(row.filled) >= widest - (widest > 2)]  # an unnamed index
+    top = [row for row in grid.rows[:MOST_TITLE_ROWS] if not row.filled[0].endswith(":")]
+    usual = statistics.multimode(len(row.cells) for row in top)
+    width = max([0, *usual, *(len(row.cells) for row in top if not _has_number(row))])
+    full = [row for row in top if len(row.cells) >= width] or grid.rows
     for above, row in zip([None, *full], full, strict=False):
-        if all(map(numbers.is_number, row.filled[1:] or row.filled)):
+        if _has_number(row):
             return above or row
     return full[0]
 

@@ -1,0 +1,71 @@
+"""The `ovs rank` command."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from ovs.cli.rank import rank
+from ovs.model.errors import InputError
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "results"
+
+
+def run(path, *options):
+    return CliRunner().invoke(rank, [str(path), "--delta", "0.5", *options], catch_exceptions=False)
+
+
+def test_json_stands_alone_on_standard_output():
+    result = run(FIXTURES / "jaamsim.dat", "--minimize", "cost", "--json")
+    ranking = json.loads(result.stdout)
+    assert ranking["best"] == {"servers": 4}
+    assert ranking["estimate"] == pytest.approx(9.482)
+    assert ranking["interval"] == pytest.approx([9.482 - 0.478, 9.482 + 0.478], abs=5e-4)
+    assert [row["status"] for row in ranking["solutions"]] == ["leader", "contender", "out"]
+    assert "3 summary row" in result.stderr
+
+
+def test_maximize():
+    output = run(FIXTURES / "wide-semicolon.csv", "--maximize", "profit").stdout
+    assert "2 guichets leads" in output
+    assert "No more replications are needed" in output
+
+
+def test_names_are_never_markup(tmp_path):
+    path = tmp_path / "results.csv"
+    path.write_text("plan,[/b]\n[red]a,1\n[red]a,2\n:car:,3\n:car:,4\n")
+    table = run(path, "--minimize", "[/b]").stdout.split("\n\n")[0]
+    assert all(name in table for name in ["plan=[red]a", "plan=:car:", "mean [/b]"])
+
+
+@pytest.mark.parametrize(
+    ("constraint", "best"),
+    [("wait<=5+-0.2", {"n": 2}), (" WAIT ≥ 5 ± .2", {"n": 1}), ("wait < -1e0 +/- 0.1", None)],
+)
+def test_constraints(tmp_path, constraint, best):
+    path = tmp_path / "results.csv"
+    rows = [f"{n};{n},{r};{14 - 6 * n},{r}" for n in (1, 2) for r in range(8)]
+    path.write_text("\n".join(["n;cost;wait", *rows]))
+    options = ["--minimize", "cost", "--constraint", constraint, "--decimal", "comma"]
+    assert json.loads(run(path, *options, "--separator", ";", "--json").stdout)["best"] == best
+    assert "infeasible" in run(path, *options).stdout
+
+
+def test_a_constraint_needs_its_tolerance():
+    with pytest.raises(InputError, match="tolerance"):
+        run(FIXTURES / "long.csv", "--minimize", "cost", "--constraint", "wait<=5")
+
+
+@pytest.mark.parametrize("options", [[], ["--minimize", "cost", "--maximize", "cost"]])
+def test_exactly_one_direction(options):
+    result = run(FIXTURES / "long.csv", *options)
+    assert result.exit_code == 2
+    assert "exactly one of --minimize" in result.stderr
+
+
+def test_importing_the_command_loads_nothing_heavy():
+    code = "import sys, ovs.cli.rank; print(*{'numpy', 'scipy', 'openpyxl'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
