@@ -12,7 +12,7 @@ from ovs.model.errors import ModelError
 from ovs.sampling.streams import Series, integer_seed
 
 Request = tuple[Series, int, int]
-"""(series, first, count): those replications of a scalar model, or one block of a vectorized one."""
+"""(series, first, count): those replications of a scalar model, or a vectorized one's block."""
 
 
 @frozen
@@ -81,6 +81,9 @@ class Source:
     def warnings(self) -> list[str]:
         """Sentences for the result about how the model behaved."""
         return []
+
+    def record(self, result: dict[str, object]) -> None:
+        """Keep a finished run's `to_dict()`, if there is a place to keep it."""
 
     def close(self) -> None:
         """Stop what is running and save what is unsaved."""
