@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ovs.model.errors import OvsError
+from ovs.model.errors import OvsError, StoreError
 from ovs.model.problem import Problem
 from ovs.sampling.outputs import BadOutput, UnknownOutput, check_block, read_block, read_one
 from ovs.sampling.source import Delivery, Failure, Request, Source
@@ -26,7 +26,7 @@ class Serial(Source):
 
     def _singles(self, requests: Sequence[Request]) -> Delivery:
         problem, deal = self._problem, self._dealer.deal
-        simulate, width = problem.simulate, len(problem.outputs)
+        simulate, width, on_result = problem.simulate, len(problem.outputs), self.on_result
         values: list[float] = []
         lengths: list[int] = []
         failures: dict[int, Failure] = {}
@@ -40,6 +40,8 @@ class Serial(Source):
                         values.append(returned)
                     else:
                         values += read_one(problem, returned)
+                    if on_result is not None:
+                        on_result(series, replication, np.array([values[-width:]]))
             except (Exception, SystemExit) as error:
                 failures[len(lengths)] = self._failure(series, replication, error)
                 count = replication - first
@@ -58,6 +60,9 @@ class Serial(Source):
             try:
                 returned = problem.simulate(series.solution.copy(), deal(series, first), count)
                 read_block(problem, returned, values[end - count : end])
+                if self.on_result is not None:
+                    check_block(problem, values[end - count : end])
+                    self.on_result(series, first, values[end - count : end])
             except (Exception, SystemExit) as error:
                 failures[index] = self._failure(series, first, error)
         if not failures and np.isfinite(values).all():
@@ -68,11 +73,14 @@ class Serial(Source):
             try:
                 check_block(problem, blocks[index])
             except BadOutput as error:
-                failures.setdefault(index, self._failure(series, first, error))
+                if index not in failures:
+                    failures[index] = self._failure(series, first, error)
         kept = [block[:0] if index in failures else block for index, block in enumerate(blocks)]
         return Delivery(np.concatenate(kept), [len(block) for block in kept], failures)
 
     def _failure(self, series: Series, replication: int, error: BaseException) -> Failure:
+        if isinstance(error, StoreError):  # from `on_result`, so not the model's fault
+            raise error
         if isinstance(error, UnknownOutput):
             raise UnknownOutput(
                 f"{error} (Solution {series.solution}, replication {replication}, "
@@ -82,6 +90,8 @@ class Serial(Source):
             failure = Failure(series, replication, str(error))
         else:
             failure = Failure(series, replication, f"{type(error).__name__}: {error}", error)
+        if self.on_failure is not None:
+            self.on_failure(failure)
         if not self._tolerant:
             raise failure.error() from failure.exception
         return failure

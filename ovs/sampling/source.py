@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,14 @@ class Source:
 
     reused = 0
     """Replications delivered from a store."""
+
+    on_result: Callable[[Series, int, np.ndarray], None] | None = None
+    """If set, called with (series, first, rows of outputs) as soon as results exist, look-ahead
+    included, in any order and from any thread. A vectorized model's block comes whole. An error
+    that it raises is no failure of the model, and ends the fetch."""
+
+    on_failure: Callable[[Failure], None] | None = None
+    """If set, called likewise with each failure, before that is raised or delivered."""
 
     def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
         """Answer the requests. A positive `ahead` says that the same series will probably be
