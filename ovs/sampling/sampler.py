@@ -160,6 +160,15 @@ class Sampler:
         finally:
             meter[f.LIMIT] = limit
 
+    def withhold(self, replications: int) -> None:
+        """Lower the budget further, until the enclosing `limited` ends."""
+        self.account.meter[f.LIMIT] -= replications
+
+    @property
+    def drawn(self) -> int:
+        """The most replication numbers that any one solution has used."""
+        return int(self.tally.counts[:, DRAWN].max())
+
     def apart(self, candidates: np.ndarray, purpose: Purpose, origin: int = 0) -> Sampler:
         """A sampler on the same budget with other streams and no memory; its handle i is
         `candidates[i]`."""
@@ -181,7 +190,7 @@ class Sampler:
             yield fresh
         finally:
             f.absorb(self.supply.feed, candidates, fresh.supply.feed)
-            self.tally.fresh_origin += int(fresh.tally.counts[:, DRAWN].max())
+            self.tally.fresh_origin += fresh.drawn
             self.account.meter[f.LAST_ROW] = -1
 
     def _want(self, rows: np.ndarray, targets: ArrayLike) -> None:

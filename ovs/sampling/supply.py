@@ -74,6 +74,10 @@ class Account:
         return cls(problem, source, rng, on_error, meter, np.array(measures, float))
 
     @property
+    def spent(self) -> int:
+        return int(self.meter[f.SPENT])
+
+    @property
     def remaining(self) -> int:
         return 0 if self.interrupted else max(0, int(self.meter[f.LIMIT] - self.meter[f.SPENT]))
 

@@ -20,10 +20,10 @@ from ovs.selection.procedure import (
 from ovs.selection.ssm import SSM
 from ovs.selection.two_phase import (
     SecondPhase,
+    check_second_phase,
     compare_feasible,
     plug_in,
     plug_in_caveat,
-    second_phase_field,
 )
 
 
@@ -42,7 +42,9 @@ class AK(BuiltIn):
     n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
     conservative: bool = field(default=False, validator=checks.validator(checks.flag))
-    second_phase: SecondPhase | None = second_phase_field()
+    second_phase: SecondPhase | None = field(
+        default=None, validator=checks.validator(check_second_phase)
+    )
 
     constrained = True
 

@@ -7,9 +7,7 @@ from attrs import frozen
 
 from ovs.sampling.feed import Feed, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import (
-    simultaneous_beta,
-)
+from ovs.selection.constants import simultaneous_beta
 from ovs.selection.feasibility import (
     Checks,
     best_feasible_if_clear,

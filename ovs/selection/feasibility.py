@@ -11,9 +11,7 @@ from ovs.sampling.cache import COUNT, SHIFT, SUM
 from ovs.sampling.feed import COLUMN, OFFSET, SIGN, Feed, compiled, reach
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
-from ovs.selection.constants import (
-    triangle_factors,
-)
+from ovs.selection.constants import triangle_factors
 from ovs.selection.procedure import (
     FEASIBLE,
     INFEASIBLE,

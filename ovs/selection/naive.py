@@ -6,12 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    conclude,
-    count_field,
-)
+from ovs.selection.procedure import BuiltIn, Outcome, conclude, count_field
 
 
 @frozen(kw_only=True)

@@ -6,9 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import (
-    standard_constants,
-)
+from ovs.selection.constants import standard_constants
 from ovs.selection.procedure import (
     BuiltIn,
     Outcome,

@@ -7,10 +7,7 @@ from attrs import frozen
 
 from ovs.sampling.feed import compiled
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import (
-    rinott_constant,
-    student_t,
-)
+from ovs.selection.constants import rinott_constant, student_t
 from ovs.selection.procedure import (
     BuiltIn,
     Outcome,

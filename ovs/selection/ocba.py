@@ -11,12 +11,7 @@ from ovs.sampling.cache import COUNT
 from ovs.sampling.feed import ROW, TARGET, Feed, compiled, read_means, read_variances, serve
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.supply import UNLIMITED
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    conclude,
-    count_field,
-)
+from ovs.selection.procedure import BuiltIn, Outcome, conclude, count_field
 
 
 @frozen(kw_only=True)

@@ -11,6 +11,7 @@ from attrs import define, evolve, field
 from ovs.model import checks
 from ovs.model.errors import InputError
 from ovs.sampling.sampler import Sampler
+from ovs.sampling.supply import BudgetSpent, Excluded
 
 FEASIBLE, UNDECIDED, INFEASIBLE = 1, 0, -1
 VERDICTS = {FEASIBLE: "feasible", UNDECIDED: "undecided", INFEASIBLE: "infeasible"}
@@ -72,6 +73,12 @@ def trait(procedure: Procedure, name: str) -> Any:
     return getattr(procedure, name, getattr(BuiltIn, name))
 
 
+def label(method: object) -> str:
+    """A search's or procedure's name with its settings, free of memory addresses."""
+    text = repr(method)
+    return type(method).__name__ if " at 0x" in text else text
+
+
 def first_stage(procedure: Procedure) -> int:
     """The observations that the procedure needs of each candidate before it can decide."""
     return int(getattr(procedure, "n0", None) or getattr(procedure, "n", 1))
@@ -102,6 +109,35 @@ def apply(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Out
         )
     verdicts = np.where(candidates == answer, FEASIBLE, UNDECIDED) if constrained else None
     return Outcome(int(answer), np.array([answer]), verdicts=verdicts)
+
+
+def settle(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Outcome:
+    """`apply`, come what may: after a solution is excluded the procedure starts again without it,
+    and a first stage that is cut short leaves every candidate in contention."""
+    while len(usable := sampler.usable(candidates)):
+        try:
+            outcome = apply(procedure, sampler, usable)
+            break
+        except Excluded:
+            continue
+        except (BudgetSpent, KeyboardInterrupt) as stop:
+            sampler.account.interrupted |= isinstance(stop, KeyboardInterrupt)
+            outcome = _leader(sampler, sampler.usable(usable))
+            break
+    else:
+        outcome = Outcome(None, usable)
+    if len(sampler.tolerances) and (outcome.verdicts is None or len(usable) < len(candidates)):
+        verdicts = np.full(len(candidates), UNDECIDED)
+        if outcome.verdicts is not None:
+            verdicts[np.isin(candidates, usable)] = outcome.verdicts
+        outcome.verdicts = verdicts
+    return outcome
+
+
+def _leader(sampler: Sampler, candidates: np.ndarray) -> Outcome:
+    eligible = candidates[~(sampler.excesses(candidates) > 0).any(axis=1)]
+    means = np.nan_to_num(sampler.means(eligible), nan=-np.inf)
+    return Outcome(int(eligible[means.argmax()]) if len(eligible) else None, candidates, True)
 
 
 def conclude(sampler: Sampler, contenders: np.ndarray, finished: bool = True) -> Outcome:

@@ -21,10 +21,10 @@ from ovs.selection.procedure import (
 )
 from ovs.selection.two_phase import (
     SecondPhase,
+    check_second_phase,
     compare_feasible,
     plug_in,
     plug_in_caveat,
-    second_phase_field,
 )
 
 
@@ -46,7 +46,9 @@ class Restarting(BuiltIn):
     n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
     variant: int = field(default=2, validator=checks.validator(_variant))
-    second_phase: SecondPhase | None = second_phase_field()
+    second_phase: SecondPhase | None = field(
+        default=None, validator=checks.validator(check_second_phase)
+    )
 
     memory = False
     constrained = True

@@ -6,9 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import (
-    rinott_constant,
-)
+from ovs.selection.constants import rinott_constant
 from ovs.selection.procedure import (
     BuiltIn,
     Outcome,

@@ -6,16 +6,8 @@ import numpy as np
 from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import (
-    student_t,
-)
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    conclude,
-    count_field,
-)
+from ovs.selection.constants import student_t
+from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, conclude, count_field
 
 
 @frozen(kw_only=True)

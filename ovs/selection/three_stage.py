@@ -9,14 +9,7 @@ from ovs.model import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import ordinal
 from ovs.selection.nsgs import NSGS
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    count_field,
-    delta_field,
-    percent,
-)
+from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, count_field, delta_field, percent
 
 
 @frozen(kw_only=True)

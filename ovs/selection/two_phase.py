@@ -8,33 +8,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from attrs import field
 
-from ovs.model import checks
 from ovs.model.errors import InputError
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.supply import BudgetSpent
 from ovs.selection.feasibility import conclude_feasible
-from ovs.selection.procedure import (
-    INFEASIBLE,
-    UNDECIDED,
-    Outcome,
-    Procedure,
-    apply,
-)
+from ovs.selection.procedure import INFEASIBLE, UNDECIDED, Outcome, Procedure, apply
 
 SecondPhase = Procedure | Callable[..., Procedure]
 
 
-def second_phase_field() -> Any:
-    def check(name: str, value: Any) -> None:
-        if value is not None and not (callable(value) or hasattr(value, "select")):
-            raise InputError(
-                f"{name} must be a selection procedure or its class, such as ovs.Rinott; "
-                f"got {value!r}."
-            )
-
-    return field(default=None, validator=checks.validator(check))
+def check_second_phase(name: str, value: Any) -> None:
+    if value is not None and not (callable(value) or hasattr(value, "select")):
+        raise InputError(
+            f"{name} must be a selection procedure or its class, such as ovs.Rinott; got {value!r}."
+        )
 
 
 def plug_in(second: Any, **settings: float) -> Callable[[Sampler, np.ndarray], Outcome]:

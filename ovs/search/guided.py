@@ -1,0 +1,5 @@
+"""The default search."""
+
+from ovs.search.neighborhood import NeighborhoodSearch as GuidedSearch
+
+__all__ = ["GuidedSearch"]

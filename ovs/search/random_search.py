@@ -1,0 +1,30 @@
+"""The random search of Pichitlamken, Nelson and Hong (2006), Section 4."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from attrs import frozen
+
+from ovs.search.context import SearchContext, Solution
+from ovs.selection.procedure import count_field
+
+
+@frozen(kw_only=True)
+class RandomSearch:
+    """Sets the incumbent against `candidates` others (the paper's omega), drawn uniformly.
+
+    Before a procedure with memory, each revisited solution gets `refresh` new observations
+    (delta n), so that the search goes on learning when it has seen everything.
+    """
+
+    candidates: int = count_field(2, least=1)
+    refresh: int = count_field(2, least=1)
+
+    def run(self, context: SearchContext) -> Iterator[Solution]:
+        best = context.start
+        while True:
+            drawn = context.space.sample(context.rng, self.candidates + 1)
+            challengers = [x for x in drawn if x != best][: self.candidates]
+            best = context.choose([best, *challengers], refresh=self.refresh)
+            yield best

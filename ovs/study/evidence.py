@@ -1,0 +1,102 @@
+"""A snapshot of some solutions' statistics, and the estimates and intervals that follow."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ovs.model.problem import Problem
+from ovs.sampling.cache import COUNT, Tally
+from ovs.selection.constants import student_t
+
+Interval = tuple[float, float]
+
+
+class Evidence:
+    """Entry i is the tally's `rows[i]` as it stood. Later sampling does not change it."""
+
+    def __init__(self, tally: Tally, rows: np.ndarray, alpha: float) -> None:
+        self.alpha = alpha
+        self.tally = Tally(tally.outputs, tally.batch, 0)
+        self.tally.counts, self.tally.moments = tally.counts[rows], tally.moments[rows]
+        self._solutions, self._rows = tally.solutions, rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def solution(self, i: int) -> dict[str, Any]:
+        return dict(self._solutions[self._rows[i]])
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self.tally.counts[:, COUNT]
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        return self.tally.means(np.arange(len(self)))
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        return self.tally.variances(np.arange(len(self)))
+
+    @cached_property
+    def half_widths(self) -> np.ndarray:
+        """Of two-sided t intervals at 1 - alpha; NaN with fewer than two observations."""
+        counts = np.maximum(self.counts, 2)[:, None]
+        return student_t(1 - self.alpha / 2, counts - 1) * np.sqrt(self.variances / counts)
+
+    def estimate(self, i: int, column: int = 0) -> float | None:
+        return number(self.means[i, column])
+
+    def interval(self, i: int, column: int = 0) -> Interval | None:
+        mean, half_width = float(self.means[i, column]), float(self.half_widths[i, column])
+        return None if math.isnan(half_width) else (mean - half_width, mean + half_width)
+
+    def row(self, i: int) -> dict[str, Any]:
+        """A line of a result's table. `outputs` holds the outputs other than the objective."""
+        figures = [
+            {"mean": self.estimate(i, column), "interval": self.interval(i, column)}
+            for column in range(len(self.tally.outputs))
+        ]
+        return {
+            "solution": self.solution(i),
+            "replications": int(self.counts[i]) * self.tally.batch,
+            **figures[0],
+            "variance": number(self.variances[i, 0]),
+            "outputs": dict(zip(self.tally.outputs[1:], figures[1:], strict=True)),
+        }
+
+    def constraints(self, problem: Problem, i: int) -> list[dict[str, Any]]:
+        """Each constraint with its estimate and interval at entry i."""
+        return [
+            {
+                "name": constraint.name,
+                "at_most": constraint.at_most,
+                "at_least": constraint.at_least,
+                "tolerance": constraint.tolerance,
+                "estimate": self.estimate(i, problem.outputs.index(constraint.name)),
+                "interval": self.interval(i, problem.outputs.index(constraint.name)),
+            }
+            for constraint in problem.constraints
+        ]
+
+    def violations(self, problem: Problem) -> np.ndarray:
+        """Each entry's largest excess in tolerances; infinite without observations."""
+        excesses = [
+            c.excess(self.means[:, problem.outputs.index(c.name)]) / c.tolerance  # type: ignore[arg-type]
+            for c in problem.constraints
+        ]
+        return np.nan_to_num(np.max(excesses, axis=0), nan=np.inf)
+
+    def ranking(self, problem: Problem) -> np.ndarray:
+        """The entries from the best mean to the worst, those without observations last."""
+        losses = self.means[:, 0] * (1 if problem.direction == "minimize" else -1)
+        return np.argsort(losses, kind="stable")
+
+
+def number(value: float) -> float | None:
+    """A float as JSON can hold it."""
+    return float(value) if math.isfinite(value) else None

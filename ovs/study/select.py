@@ -1,0 +1,158 @@
+"""One selection among given candidates, or among all the solutions of a space."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ovs.model.errors import InputError
+from ovs.model.problem import Problem
+from ovs.model.space import Space
+from ovs.sampling.cache import SolutionCache
+from ovs.sampling.options import Options
+from ovs.sampling.sampler import Sampler
+from ovs.sampling.streams import solution_name
+from ovs.selection.procedure import Procedure, first_stage, label, settle, trait
+from ovs.selection.three_stage import ThreeStage
+from ovs.study.diagnostics import about_the_run
+from ovs.study.evidence import Evidence
+from ovs.study.results import SelectResult
+from ovs.study.session import check_problem, check_procedure, effort, session
+
+MOST_CANDIDATES = 1_000_000
+_MOST_TO_REMEMBER = 10_000
+
+Named = list[tuple[dict[str, Any], str]]
+
+_listings: WeakKeyDictionary[Space, Named] = WeakKeyDictionary()
+
+
+def select(
+    problem: Problem,
+    procedure: Procedure,
+    *,
+    candidates: Iterable[Mapping[str, Any]] | None = None,
+    cache: SolutionCache | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+    crn: bool = False,
+    batch: int = 1,
+    workers: Any = 1,
+    store: str | os.PathLike[str] | None = None,
+    on_error: str = "raise",
+    timeout: float | None = None,
+    progress: bool = False,
+) -> SelectResult:
+    """Run `procedure` on `candidates`, by default the whole space.
+
+    A procedure with memory starts from what `cache` holds, and every procedure adds to it. If
+    `budget` replications do not suffice, the result is `stopped` and lists the `contenders`.
+    The remaining keywords are those of `optimize`.
+    """
+    check_problem(problem)
+    check_procedure("procedure", procedure, problem)
+    options = Options(
+        seed=seed,
+        crn=crn,
+        batch=batch,
+        workers=workers,
+        store=store,
+        on_error=on_error,
+        timeout=timeout,
+    )
+    drawn = candidates is None and isinstance(procedure, ThreeStage)
+    named = [] if drawn else _named(problem.space, candidates, procedure)
+    cache = SolutionCache() if cache is None else cache
+    with session(problem, options, budget=budget, cache=cache, progress=progress) as sampler:
+        if drawn and isinstance(procedure, ThreeStage):
+            _check_count(procedure.draws, procedure)
+            named = _with_names(problem.space.sample(sampler.rng, procedure.draws))
+        result = _run(sampler, procedure, sampler.enlist(named))
+        if store is not None:
+            sampler.account.source.record(result.to_dict())
+    return result
+
+
+def _named(
+    space: Space, candidates: Iterable[Mapping[str, Any]] | None, procedure: Procedure
+) -> Named:
+    if isinstance(candidates, Mapping | str) or not isinstance(candidates, Iterable | None):
+        raise InputError(f"candidates must be a list of solutions (dicts), got {candidates!r}.")
+    if candidates is None:
+        _check_count(space.size or 0, procedure)
+    named = _listings.get(space) if candidates is None else None
+    if named is None:
+        solutions = iter(space) if candidates is None else map(space.check, candidates)
+        named = _with_names(islice(solutions, MOST_CANDIDATES + 1))
+        if candidates is None and len(named) <= _MOST_TO_REMEMBER:
+            _listings[space] = named
+    if not named:
+        raise InputError("candidates is empty. Give at least one, or leave it out for all.")
+    _check_count(len(named), procedure)
+    return named
+
+
+def _with_names(solutions: Iterable[dict[str, Any]]) -> Named:
+    """Each solution once, with its name."""
+    return [(x, name) for name, x in {solution_name(x): x for x in solutions}.items()]
+
+
+def _check_count(k: int, procedure: Procedure) -> None:
+    if k > MOST_CANDIDATES:
+        raise InputError(
+            f"One selection takes at most {MOST_CANDIDATES:,} candidates, and there are more. "
+            "Search with optimize, give candidates, or let ThreeStage draw a subset."
+        )
+    if hasattr(procedure, "check_size"):
+        procedure.check_size(k)
+
+
+def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResult:
+    problem, batch = sampler.account.problem, sampler.tally.batch
+    known = sampler.counts(rows) * trait(procedure, "memory")
+    n0 = first_stage(procedure)
+    sampled = getattr(procedure, "draws", len(rows))
+    needed = int(np.maximum(0, n0 - known)[:sampled].sum())
+    if needed > sampler.remaining:
+        raise InputError(
+            f"The budget of {sampler.account.remaining:,} is too small for a first stage: "
+            f"{min(sampled, len(rows)):,} candidates with {n0 * batch:,} replications each need "
+            f"{needed * batch:,}. Raise the budget, lower n0, or search with optimize."
+        )
+
+    outcome = settle(procedure, sampler, rows)
+    if not len(sampler.usable(rows)):
+        raise sampler.account.failures[-1].error("\nEvery candidate failed and was excluded.")
+    warnings = about_the_run(sampler, procedure)
+    if known.any() and getattr(procedure, "guarantee", None):
+        warnings.append(
+            "Earlier observations were reused. The guarantee holds if they did not decide which "
+            "candidates are compared here."
+        )
+
+    table = Evidence(sampler.tally, rows, getattr(procedure, "alpha", 0.05))
+    place = np.empty(len(sampler.tally.names), np.int64)
+    place[rows] = np.arange(len(rows))
+    if outcome.best is None:
+        usable = place[sampler.usable(rows)]
+        focus = usable[table.violations(problem)[usable].argmin()]
+    else:
+        focus = place[outcome.best]
+    return SelectResult(
+        **effort(sampler),
+        best=None if outcome.best is None else sampler.solution(outcome.best),
+        delta=getattr(procedure, "delta", None),
+        method=label(procedure),
+        guarantee=None if outcome.stopped else getattr(procedure, "guarantee", None),
+        warnings=warnings,
+        table=table,
+        verdicts=outcome.verdicts if problem.constraints else None,
+        focus=(table, int(focus)),
+        stopped=outcome.stopped,
+        contenders=place[outcome.contenders],
+    )
