@@ -81,14 +81,15 @@ class Problem:
 
     `simulate(x, rng)` returns a number, or a dict of named outputs. With `vectorized=True` it is
     called as `simulate(x, rng, n)` and returns arrays of length n. `track` names further outputs
-    to record. `version` tells a store which model this is, in place of its code.
+    to record. `version` tells a store which model this is, in place of its code. `simulate` is None
+    for a model that runs elsewhere, through `ask` and `tell`.
 
     Where the truth is known, `exact(x)` returns the exact means in the form that `simulate`
     returns outputs, and `optimum` is the best desirable solution's exact objective (found by
     listing the space if left out). They serve to score methods; no method reads them.
     """
 
-    simulate: Callable[..., Any]
+    simulate: Callable[..., Any] | None
     space: Space
     direction: str = field(kw_only=True, validator=validator(checks.one_of("minimize", "maximize")))
     objective: str | None = field(
@@ -104,7 +105,7 @@ class Problem:
     )
 
     def __attrs_post_init__(self) -> None:
-        if not callable(self.simulate):
+        if self.simulate is not None and not callable(self.simulate):
             raise InputError(f"simulate must be a function of (x, rng), got {self.simulate!r}.")
         if not isinstance(self.space, Space):
             raise InputError(

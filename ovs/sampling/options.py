@@ -3,17 +3,32 @@
 from __future__ import annotations
 
 import os
-import secrets
 from typing import Any
 
 from attrs import field, frozen
 
 from ovs.model import checks
 from ovs.model.checks import validator
+from ovs.model.errors import InputError
 from ovs.model.problem import Problem
 from ovs.sampling.serial import Serial
-from ovs.sampling.source import Source
-from ovs.sampling.streams import LARGEST_SEED
+from ovs.sampling.source import Source, Unobserved
+from ovs.sampling.streams import draw_seed
+
+
+def check_store(name: str, value: Any) -> None:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f'{name} must be the path of a file, such as "study.db"; got {value!r}.')
+
+
+@frozen
+class ReplayOnly:
+    """A store's path, for a run that must stop where the store ends and never call the model."""
+
+    path: str | os.PathLike[str]
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 @frozen(kw_only=True)
@@ -24,7 +39,9 @@ class Options:
     crn: bool = field(default=False, validator=validator(checks.flag))
     batch: int = field(default=1, validator=validator(checks.whole(1)))
     workers: Any = 1
-    store: str | os.PathLike[str] | None = None
+    store: str | os.PathLike[str] | None = field(
+        default=None, validator=validator(checks.optional(check_store))
+    )
     on_error: str = field(
         default="raise", validator=validator(checks.one_of("raise", "retry", "exclude"))
     )
@@ -33,11 +50,31 @@ class Options:
     )
 
 
-def draw_seed() -> int:
-    return 1 + secrets.randbelow(LARGEST_SEED)
-
-
 def open_source(problem: Problem, options: Options) -> tuple[Source, int]:
     """The source of a run's replications, and the run's seed."""
-    seed = draw_seed() if options.seed is None else int(options.seed)
-    return Serial(problem, tolerant=options.on_error != "raise"), seed
+    seed = None if options.seed is None else int(options.seed)
+    runner = None
+    if problem.simulate is not None and not isinstance(options.store, ReplayOnly):
+        runner = Serial(problem, tolerant=options.on_error != "raise")
+    if options.store is None:
+        if runner is None:
+            raise Unobserved
+        return runner, draw_seed() if seed is None else seed
+
+    from ovs.sampling.store.stored import Stored
+
+    try:
+        stored = Stored(
+            problem,
+            options.store,
+            runner,
+            seed=seed,
+            crn=options.crn,
+            on_error=options.on_error,
+            timeout=None if options.timeout is None else float(options.timeout),
+        )
+    except BaseException:
+        if runner is not None:
+            runner.close()
+        raise
+    return stored, stored.seed

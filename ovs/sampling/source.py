@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.errors import ModelError
+from ovs.model.errors import InputError, ModelError
 from ovs.sampling.streams import Series, integer_seed
 
 Request = tuple[Series, int, int]
@@ -58,6 +58,17 @@ class Delivery(NamedTuple):
     values: np.ndarray
     lengths: list[int]
     failures: dict[int, Failure]
+
+
+class Unobserved(InputError):
+    """A run without a model has come to observations that its store lacks."""
+
+    def __init__(self, requests: Sequence[Request] = (), ahead: int = 0) -> None:
+        super().__init__(
+            "This problem has no model to call, and results are missing. Get the replications to "
+            "run from ovs.ask(problem, store=...), and hand in their results with ovs.tell."
+        )
+        self.requests, self.ahead = requests, ahead
 
 
 class Source:

@@ -7,6 +7,7 @@ definitions, so a change here is a change of the store's format.
 from __future__ import annotations
 
 import json
+import secrets
 import struct
 from collections.abc import Mapping
 from enum import IntEnum
@@ -142,6 +143,10 @@ def seed_of(rng: np.random.Generator) -> int:
     if isinstance(dealer, Dealer) and dealer.series is not None:
         return integer_seed(dealer.series, dealer.replication)
     return int(rng.integers(1, LARGEST_SEED, endpoint=True))
+
+
+def draw_seed() -> int:
+    return 1 + secrets.randbelow(LARGEST_SEED)
 
 
 def decision_rng(seed: int) -> np.random.Generator:

@@ -1,0 +1,1 @@
+"""The store: every observation in one SQLite file, for resuming, reports, and ask and tell."""

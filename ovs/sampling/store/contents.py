@@ -1,0 +1,224 @@
+"""What a store holds: one model's series with their observations, failures and asked rows."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import asdict
+
+from ovs.model.errors import StoreError
+from ovs.model.problem import Problem
+from ovs.sampling.store.identity import Identity
+from ovs.sampling.store.journal import Entry, Journal
+from ovs.sampling.store.shelf import COUNT, SERIES, Shelf
+from ovs.sampling.streams import Purpose, Series, Streams, draw_seed
+
+Label = tuple[str, int, bool, int, int]
+"""What a series is stored under: (solution's name, seed, crn, purpose, origin)."""
+
+Place = tuple[int, int]
+"""(the number of a series in this store, replication)."""
+
+Result = tuple[Series, int, bytes]
+"""(series, first replication, rows of float64 in the order of the study's outputs)."""
+
+_RESULTS_IN_AN_ENTRY = 2048
+
+
+class Mishap(NamedTuple):
+    """A failure as it is stored, with the timeout that was in force."""
+
+    cause: str
+    timeout: float | None
+
+
+def label(series: Series) -> Label:
+    return series.name, series.seed, series.crn, series.purpose, series.origin
+
+
+class Store:
+    """An open store. Any number of processes may add to it: each reads what the others have
+    added before it writes.
+
+    `study` describes the latest run, and `identity` the model. `numbers` gives each series its
+    number, and `asked` each asked row its id.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, create: bool = False) -> None:
+        self.journal = Journal(path, create=create)
+        self.identity: Identity
+        self.study: dict[str, Any]
+        self._forget()
+
+    def _forget(self) -> None:
+        self.numbers: dict[Label, int] = {}
+        self.failures: dict[Place, Mishap] = {}
+        self.asked: dict[Place, int] = {}
+        self._entries = 0
+
+    def close(self) -> None:
+        self.journal.close()
+
+    def load(self) -> Shelf:
+        """Check and read all, inside a transaction. The columns are the study's outputs."""
+        self.journal.is_blank()
+        self.journal.check_pages()
+        self.identity = Identity(**self.journal.note("model"))
+        self.study = self.journal.note("study")
+        return self._shelve(*self._catch_up())
+
+    def begin(self, problem: Problem, identity: Identity, seed: int | None, crn: bool) -> Shelf:
+        """Start a run, unless the store is another model's. Returns its seed's observations."""
+        journal = self.journal
+        with journal.transaction(write=True):
+            last_seed, spans, outputs = None, bytearray(), bytearray()
+            if journal.is_blank():
+                journal.lay_out()
+                self._adopt(identity)
+            else:
+                journal.check_pages()
+                self.identity = Identity(**journal.note("model"))
+                last_seed = journal.note("study")["seed"]
+                spans, outputs = self._catch_up()
+                if objection := self.identity.objection(identity):
+                    if spans or self.asked:
+                        raise StoreError(f"The store {journal.path} {objection}")
+                    self._adopt(identity)  # nothing can be mixed: the old model never worked
+            if seed is None:
+                seed = draw_seed() if last_seed is None else last_seed
+            self.study = _describe(problem, int(seed), crn)
+            journal.set_note("study", self.study)
+        ours = np.array([key[1:3] == (seed, crn) for key in self.numbers], bool)
+        return self._shelve(spans, outputs, ours)
+
+    def _adopt(self, identity: Identity) -> None:
+        self.identity = identity
+        self._forget()
+        self.journal.clear()
+        self.journal.set_note("model", asdict(identity))
+        self.journal.set_note("result", None)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """A transaction in which to `add`, on a store that was loaded or begun before."""
+        with self.journal.transaction(write=True):
+            held, ours = Identity(**self.journal.note("model")), self.identity
+            if held != ours:
+                raise StoreError(
+                    f"Another run has taken the store {self.journal.path} for another model. "
+                    "Give each model a store of its own."
+                )
+            self._catch_up()
+            yield
+
+    def add(
+        self,
+        results: Sequence[Result] = (),
+        failures: Sequence[tuple[Series, int, Mishap]] = (),
+        asked: Sequence[tuple[Series, int]] = (),
+    ) -> None:
+        """Write, once in a transaction that has read all before it."""
+        known = self.numbers
+        new: dict[Label, int] = {}
+
+        def number(series: Series) -> int:
+            key = label(series)
+            return known[key] if key in known else new.setdefault(key, len(known) + len(new))
+
+        width = len(self.identity.outputs)
+        columns = [self.study["outputs"].index(name) for name in self.identity.outputs]
+        spans = [
+            (number(series), first, len(rows) // (8 * width)) for series, first, rows in results
+        ]
+        listed: dict[str, list[Any]] = {
+            "failures": [(number(series), at, *mishap) for series, at, mishap in failures],
+            "asked": [(number(series), at) for series, at in asked],
+            "series": list(new),
+        }
+        events = {kind: items for kind, items in listed.items() if items}
+        starts = range(0, max(len(results), bool(events)), _RESULTS_IN_AN_ENTRY)
+        for entry, start in enumerate(starts, self._entries + 1):
+            part = slice(start, start + _RESULTS_IN_AN_ENTRY)
+            values = np.frombuffer(b"".join(rows for _, _, rows in results[part]))
+            outputs = values.reshape(-1, width)[:, columns].astype("<f8").tobytes()
+            self.journal.append(
+                entry, Entry(events, np.array(spans[part], "<i8").tobytes(), outputs)
+            )
+            events = {}
+
+    def enrol(self, rows: Sequence[tuple[Series, int]]) -> list[int]:
+        """The ids of rows that are asked for; new ones are added."""
+
+        def find(series: Series, replication: int) -> int:
+            return self.asked.get((self.numbers.get(label(series), -1), replication), 0)
+
+        self.add(asked=[row for row in rows if not find(*row)])
+        self._catch_up()
+        return [find(*row) for row in rows]
+
+    def series(self) -> list[Series]:
+        """Every series, by its number."""
+        order = dict.fromkeys(self.study["variables"])
+        found = []
+        for name, seed, crn, purpose, origin in self.numbers:
+            values = json.loads(name)
+            solution = {key: values[key] for key in order | values if key in values}
+            found.append(Streams(seed, crn, Purpose(purpose), origin).series(solution, name))
+        return found
+
+    def _catch_up(self) -> tuple[bytearray, bytearray]:
+        """Read the entries not yet seen, our own included. Returns their spans and outputs.
+
+        Only this changes what is known, and it can be repeated, so that neither a failed write
+        nor Ctrl-C can make memory disagree with the file."""
+        spans, outputs = bytearray(), bytearray()
+        for entry in self.journal.entries(self._entries):
+            for key in entry.events.get("series", ()):
+                self.numbers.setdefault(tuple(key), len(self.numbers))
+            for number, replication, cause, timeout in entry.events.get("failures", ()):
+                self.failures[number, replication] = Mishap(cause, timeout)
+            for number, replication in entry.events.get("asked", ()):
+                self.asked.setdefault((number, replication), len(self.asked) + 1)
+            spans += entry.spans
+            outputs += entry.outputs
+            self._entries += 1
+        return spans, outputs
+
+    def _shelve(
+        self, spans: bytearray, outputs: bytearray, wanted: np.ndarray | None = None
+    ) -> Shelf:
+        stored = self.identity.outputs
+        table = np.frombuffer(spans, "<i8").reshape(-1, 3)
+        values = np.frombuffer(outputs, "<f8").reshape(-1, len(stored))
+        if wanted is not None and not wanted.all():
+            kept = wanted[table[:, SERIES]]
+            table, values = table[kept], values[np.repeat(kept, table[:, COUNT])]
+        if self.study["outputs"] != stored:
+            values = values.take([stored.index(name) for name in self.study["outputs"]], axis=1)
+        return Shelf(table, values)
+
+
+def _describe(problem: Problem, seed: int, crn: bool) -> dict[str, Any]:
+    """What a report and `tell` must know of a run, without its problem."""
+    return {
+        "seed": seed,
+        "crn": crn,
+        "variables": list(problem.space.names),
+        "direction": problem.direction,
+        "objective": problem.objective,
+        "outputs": list(problem.outputs),
+        "constraints": [
+            {
+                "name": constraint.name,
+                "at_least" if constraint.at_most is None else "at_most": float(constraint.limit),
+                "tolerance": float(constraint.tolerance),
+            }
+            for constraint in problem.constraints
+        ],
+        "finished": False,
+    }

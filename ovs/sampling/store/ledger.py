@@ -1,0 +1,127 @@
+"""Matches results that come from outside to the rows that were asked for."""
+
+from __future__ import annotations
+
+import reprlib
+from collections import defaultdict
+from collections.abc import Mapping
+from numbers import Integral
+from types import SimpleNamespace
+from typing import Any, cast
+
+import numpy as np
+from attrs import frozen
+
+from ovs.model.errors import InputError
+from ovs.model.problem import Problem
+from ovs.sampling.outputs import BadOutput, UnknownOutput, read_one
+from ovs.sampling.store.contents import Mishap, Place, Store
+from ovs.sampling.store.saved import Row
+from ovs.sampling.streams import integer_seed, solution_name
+
+
+@frozen
+class Told:
+    """How many results were new, how many failures were new, and how many of either were not."""
+
+    recorded: int
+    failed: int
+    repeated: int
+
+
+class Ledger:
+    """Gathers results inside a store's transaction. Nothing is written before `write`."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._shelf = store, store.load()
+        self._series, self._places = store.series(), list(store.asked)
+        study = store.study
+        # All that reading outputs needs of a problem.
+        named = SimpleNamespace(outputs=study["outputs"], objective=study["objective"])
+        self._problem = cast(Problem, named)
+        self._by_seed: dict[tuple[str, int], list[Place]] = defaultdict(list)
+        self._results: dict[Place, list[float]] = {}
+        self._failures: dict[Place, Mishap] = {}
+        self._repeated = 0
+
+    def enter(self, key: Any, outputs: Any) -> None:
+        # Two visits that sample anew can share an integer seed: the first one's unused look-ahead
+        # is where the second begins. A result then goes to those that have none.
+        places = self._find(key)
+        row = self._row(places[-1])
+        subject = f"Row {row.id} (solution {row.solution}, seed {row.seed})"
+        known = [self._known(place) for place in places]
+        empty = [place for place, held in zip(places, known, strict=True) if held is None]
+        if isinstance(outputs, Exception):
+            if not empty:
+                raise InputError(f"{subject} has a result already, so it cannot be told as failed.")
+            new = [p for p in empty if p not in self._failures and p not in self._store.failures]
+            self._failures |= dict.fromkeys(new, Mishap(str(outputs) or repr(outputs), None))
+            self._repeated += not new
+            return
+        try:
+            values = read_one(self._problem, outputs)
+        except (BadOutput, UnknownOutput) as error:
+            raise InputError(f"{subject}: {error} Mend that, or tell the row as failed.") from None
+        if not empty and values not in known:
+            raise InputError(
+                f"{subject} has the result {self._shown(known[-1])} already, and now "
+                f"{self._shown(values)}. A result is never replaced; leave this one out."
+            )
+        self._results |= dict.fromkeys(empty, values)
+        self._repeated += not empty
+
+    def write(self) -> Told:
+        results = [
+            (self._series[number], replication, np.array(values).tobytes())
+            for (number, replication), values in self._results.items()
+        ]
+        failures = [
+            (self._series[number], replication, mishap)
+            for (number, replication), mishap in self._failures.items()
+        ]
+        self._store.add(results, failures)
+        return Told(len(results), len(failures), self._repeated)
+
+    def _find(self, key: Any) -> list[Place]:
+        id = key.id if isinstance(key, Row) else key
+        if isinstance(id, Integral) and not isinstance(id, bool):
+            if not 1 <= int(id) <= len(self._places):
+                raise InputError(
+                    f"No row {id} was asked for: this store has handed out {len(self._places):,}."
+                )
+            place = self._places[int(id) - 1]
+            if isinstance(key, Row) and key != self._row(place):
+                raise InputError(f"{key} was asked for from another store.")
+            return [place]
+        match key:
+            case [Mapping() as solution, Integral() as seed]:
+                return self._find_by_seed(solution, int(seed))
+        raise InputError(
+            "A result belongs to a row from ask, its id, or the pair (solution, seed) with a "
+            f"whole number as the seed; got {reprlib.repr(key)}."
+        )
+
+    def _find_by_seed(self, solution: Mapping[str, Any], seed: int) -> list[Place]:
+        if not self._by_seed:
+            for number, replication in self._places:
+                series = self._series[number]
+                key = series.name, integer_seed(series, replication)
+                self._by_seed[key].append((number, replication))
+        try:
+            places = self._by_seed.get((solution_name(solution), seed))
+        except TypeError:  # values that no solution can have
+            places = None
+        if not places:
+            raise InputError(f"No row with the solution {solution} and seed {seed} was asked for.")
+        return places
+
+    def _row(self, place: Place) -> Row:
+        return Row.of(self._store.asked[place], self._series[place[0]], place[1])
+
+    def _known(self, place: Place) -> list[float] | None:
+        held = self._shelf.stretch(*place)
+        return held[0].tolist() if len(held) else self._results.get(place)
+
+    def _shown(self, values: list[float] | None) -> dict[str, float]:
+        return dict(zip(self._problem.outputs, values or (), strict=True))

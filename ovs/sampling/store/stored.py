@@ -1,0 +1,186 @@
+"""The source that answers from a store, and has a runner simulate only what the store lacks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+import numpy as np
+from attrs import asdict, evolve
+
+from ovs.model.problem import Problem
+from ovs.sampling.source import Delivery, Failure, Request, Source, Unobserved
+from ovs.sampling.store.contents import Place, Store, label
+from ovs.sampling.store.fingerprint import Fingerprint
+from ovs.sampling.store.identity import Identity
+from ovs.sampling.store.saver import Saver
+from ovs.sampling.store.shelf import NEVER
+from ovs.sampling.streams import Series
+from ovs.sampling.supply import MOST_FAILURES_IN_A_ROW, block_at
+
+_MOST_READ_AHEAD = 1024
+
+
+class Stored(Source):
+    """Replays the store at `path`, under `seed` or else the store's last. Where the store lacks
+    observations and there is no runner, it raises `Unobserved`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        path: str | os.PathLike[str],
+        runner: Source | None,
+        *,
+        seed: int | None,
+        crn: bool,
+        on_error: str,
+        timeout: float | None,
+    ) -> None:
+        self._problem, self._runner, self._on_error = problem, runner, on_error
+        by_code = problem.version is None and problem.simulate is not None
+        self._fingerprint = Fingerprint(problem.simulate) if by_code else None
+        self._identity = Identity.of(problem, self._fingerprint.parts if self._fingerprint else {})
+        self._store = store = Store(path, create=True)
+        try:
+            self._shelf = store.begin(problem, self._identity, seed, crn)
+        except BaseException:
+            store.close()
+            raise
+        self.seed: int = store.study["seed"]
+        self._numbers = dict(store.numbers)
+        self._causes = self._failures_to_replay(timeout)
+        self._saver = Saver(store, timeout)
+        if runner is not None:
+            runner.on_result, runner.on_failure = self._saver.add_result, self._saver.add_failure
+
+    def _failures_to_replay(self, timeout: float | None) -> dict[Place, str]:
+        failures = self._store.failures
+        if self._runner is None:
+            return {place: mishap.cause for place, mishap in failures.items()}
+        if self._on_error == "raise":
+            return {}
+        causes = {place: cause for place, (cause, limit) in failures.items() if limit == timeout}
+        if self._on_error == "retry":
+            # So many in a row ended a run. Replayed, they would end it again, though their cause
+            # (a licence server that was down, say) may be gone.
+            for streak in _streaks(sorted(causes), self._problem.vectorized):
+                if len(streak) >= MOST_FAILURES_IN_A_ROW:
+                    for place in streak:
+                        del causes[place]
+        return causes
+
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+        if self._runner is not None and not (len(self._shelf) or self._causes):
+            return self._simulate(requests, ahead)
+
+        extra = 0 if self._problem.vectorized else min(ahead // len(requests), _MOST_READ_AHEAD)
+        numbers = [self._numbers.get(label(series), -1) for series, _, _ in requests]
+        if self._runner is not None and max(numbers) < 0:
+            return self._simulate(requests, ahead)
+
+        pieces = [self._shelf.values[:0]]
+        owners = [0]
+        lengths = [0] * len(requests)
+        failures: dict[int, Failure] = {}
+        unanswered: Sequence[int] = range(len(requests))
+        while unanswered:  # a round for each hole, such as a kill leaves among workers' results
+            gaps: dict[int, Request] = {}
+            for index in unanswered:
+                series, first, count = requests[index]
+                number, at, end = numbers[index], first + lengths[index], first + count
+                held = self._shelf.stretch(number, at)[: end - at + min(extra, end)]
+                if len(held):
+                    pieces.append(held)
+                    owners.append(index)
+                    lengths[index] += len(held)
+                    self.reused += len(held)
+                    at += len(held)
+                if at >= end:
+                    continue
+                if (number, at) in self._causes:
+                    failures[index] = self._replayed(series, at, self._causes[number, at])
+                    continue
+                resumes = self._next_known(number, at, end)
+                gaps[index] = series, at, min(end, resumes) - at
+                if resumes != NEVER and self._runner is not None:
+                    ahead = 0  # looking ahead would repeat stored work
+            if not gaps:
+                break
+            if self._runner is None:
+                raise Unobserved([requests[index] for index in gaps], ahead)
+
+            delivery = self._simulate(list(gaps.values()), ahead)
+            owners += gaps
+            start = 0
+            for position, (index, length) in enumerate(zip(gaps, delivery.lengths, strict=True)):
+                pieces.append(delivery.values[start : start + length])
+                start += length
+                lengths[index] += length
+                if position in delivery.failures:
+                    failures[index] = delivery.failures[position]
+            unanswered = [i for i in gaps if i not in failures and lengths[i] < requests[i][2]]
+        order = sorted(range(len(pieces)), key=owners.__getitem__)
+        return Delivery(np.concatenate([pieces[i] for i in order]), lengths, failures)
+
+    def _next_known(self, number: int, missing: int, end: int) -> int:
+        """The next replication that is stored, or that failed before `end`."""
+        held = self._shelf.next_held(number, missing)
+        if not self._causes:
+            return held
+        return next(
+            (at for at in range(missing, min(held, end)) if (number, at) in self._causes), held
+        )
+
+    def _simulate(self, requests: Sequence[Request], ahead: int) -> Delivery:
+        assert self._runner is not None
+        try:
+            return self._runner.fetch(requests, ahead)
+        finally:
+            self.simulated = self._runner.simulated
+
+    def _replayed(self, series: Series, replication: int, cause: str) -> Failure:
+        failure = Failure(series, replication, cause)
+        if self._on_error == "raise":
+            row = self._store.asked.get((self._numbers[label(series)], replication))
+            raise failure.error(
+                f"\nTell a result for {'it' if row is None else f'row {row}'}, or go on without "
+                'one with on_error="retry" or "exclude".'
+            )
+        self.reused += block_at(replication)[1] if self._problem.vectorized else 1
+        return failure
+
+    def warnings(self) -> list[str]:
+        return [] if self._runner is None else self._runner.warnings()
+
+    def record(self, result: dict[str, object]) -> None:
+        self._saver.save(result=result, study=self._store.study | {"finished": True})
+
+    def close(self) -> None:
+        with ExitStack() as steps:  # all are taken, the last one first, whichever of them fails
+            steps.callback(self._store.close)
+            steps.callback(self._note_state)
+            steps.callback(self._saver.save)
+            steps.callback(self._saver.stop)
+            if self._runner is not None:
+                steps.callback(self._runner.close)
+
+    def _note_state(self) -> None:
+        """Remember the parts of the model that running it has changed, such as a call counter."""
+        held = self._store.identity
+        if self._fingerprint and self.simulated:
+            changed = self._identity.differences(self._fingerprint.take())
+            if not set(changed) <= set(held.state):
+                self._saver.save(model=asdict(evolve(held, state=sorted({*held.state, *changed}))))
+
+
+def _streaks(places: list[Place], vectorized: bool) -> list[list[Place]]:
+    """Sorted failures, grouped where one directly follows another."""
+    streaks: list[list[Place]] = []
+    following = None
+    for number, replication in places:
+        if (number, replication) != following:
+            streaks.append([])
+        streaks[-1].append((number, replication))
+        following = number, replication + (block_at(replication)[1] if vectorized else 1)
+    return streaks
