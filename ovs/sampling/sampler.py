@@ -185,12 +185,15 @@ class Sampler:
     @contextmanager
     def anew(self, candidates: np.ndarray) -> Iterator[Sampler]:
         """A sampler `apart` with fresh streams. What it observes joins the cache afterwards."""
-        fresh = self.apart(candidates, Purpose.FRESH, self.tally.fresh_origin)
+        origin, streams = self.tally.fresh_origin, self.supply.streams
+        if streams.purpose == Purpose.FRESH:  # a restart within a visit that is itself fresh
+            origin = max(origin, streams.origin + self.drawn)
+        fresh = self.apart(candidates, Purpose.FRESH, origin)
         try:
             yield fresh
         finally:
             f.absorb(self.supply.feed, candidates, fresh.supply.feed)
-            self.tally.fresh_origin += fresh.drawn
+            self.tally.fresh_origin = max(origin + fresh.drawn, fresh.tally.fresh_origin)
             self.account.meter[f.LAST_ROW] = -1
 
     def _want(self, rows: np.ndarray, targets: ArrayLike) -> None:
