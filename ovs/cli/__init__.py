@@ -1,0 +1,25 @@
+"""The `ovs` command. Modules here import numpy and the like late, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import click
+
+from ovs.cli.failures import explaining
+from ovs.cli.rank import rank
+from ovs.cli.run import optimize, select
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="ovs-sim", prog_name="ovs")
+def main() -> None:
+    """Optimization via simulation: the best discrete decision for the fewest replications.
+
+    A STUDY is a TOML file, or the name of a built-in problem. To see it work:
+
+    \b
+    ovs optimize inventory
+    """
+
+
+for _command in (optimize, select, rank):
+    main.add_command(explaining(_command))

@@ -1,0 +1,80 @@
+"""The flags that several commands share. Each has the name of its key in a study file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+STUDY_HELP = """STUDY is a TOML study file, whose keys the flags override; or file.py:NAME for an
+ovs.Problem; or a built-in problem: inventory, constrained-inventory, buffer, mm1, slippage, normal
+or bernoulli. Names take settings in brackets, as in "slippage(k=100)" and "SSM(n0=20, c=2)"."""
+
+
+def _workers(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
+
+
+class _Destination(click.ParamType):
+    """A file to write, tried before the run so that a slip of the pen does not cost the run."""
+
+    name = "file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        path = Path(value).absolute()
+        try:
+            if not path.exists():
+                path.touch()
+                path.resolve().unlink()
+            elif not path.is_fifo():
+                os.close(os.open(path, os.O_WRONLY))
+        except OSError as error:
+            cause = error.strerror if os.path.isdir(path.parent) else "its folder does not exist"
+            self.fail(f"cannot write {value}: {cause}.", param, ctx)
+        return path
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--budget": {"type": int, "metavar": "N", "help": "The most replications to use."},
+    "--delta": {"type": float, "help": "The smallest difference in the objective that matters."},
+    "--alpha": {"type": float, "help": "The chance of a wrong statement.  [default: 0.05]"},
+    "--seed": {
+        "type": int,
+        "metavar": "N",
+        "help": "Fixes the result.  [default: drawn and shown]",
+    },
+    "--search": {"metavar": "NAME", "help": "Guided, Neighborhood, Random, or file.py:Class."},
+    "--selection": {"metavar": "NAME", "help": "A procedure such as KN or AK, or file.py:Class."},
+    "--n0": {"type": int, "metavar": "N", "help": "The procedure's first replications of each."},
+    "--confirm/--no-confirm": {"help": "End with fresh replications of the finalists (default)."},
+    "--crn/--no-crn": {"help": "Give all solutions the same random numbers."},
+    "--batch": {"type": int, "metavar": "N", "help": "Average N replications into an observation."},
+    "--workers": {"type": _workers, "metavar": "N", "help": "Processes, or a Dask address."},
+    "--store": {"metavar": "FILE", "help": "Keep every observation here, and resume from it."},
+    "--timeout": {"type": float, "metavar": "SECONDS", "help": "End a replication after this."},
+    "--on-error": {
+        "type": click.Choice(["raise", "retry", "exclude"], case_sensitive=False),
+        "help": "What to do when a replication fails.  [default: raise]",
+    },
+    "--report": {"type": _Destination(), "help": "Write the result as one HTML page."},
+    "--csv": {"type": _Destination(), "help": "Write the result's table as CSV."},
+}
+
+SAMPLING = ("crn", "batch", "workers", "timeout", "on-error")
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+
+
+def flags(*names: str, **changes: Any) -> Callable[[Any], Any]:
+    """Add the flags with these names. One that is not given has the value None."""
+    spellings = {spelling.partition("/")[0][2:]: spelling for spelling in _FLAGS}
+
+    def add(command: Any) -> Any:
+        for spelling in (spellings[name] for name in reversed(names)):
+            command = click.option(spelling, default=None, **_FLAGS[spelling] | changes)(command)
+        return command
+
+    return add

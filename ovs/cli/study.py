@@ -1,0 +1,134 @@
+"""A study: a problem, and how to run it, from a file or a built-in name and from the flags."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ovs.cli.loading import path_in
+from ovs.cli.recipes import Recipe, built_in, make, parameters_of
+from ovs.cli.study_file import SHARED_KEYS, read_study_file
+from ovs.cli.study_problem import read_problem
+from ovs.cli.terminal import compile_notice
+from ovs.model.errors import InputError, suggest
+from ovs.problems import BUILT_IN, buffer_allocation, inventory, mm1
+
+_BUILT_IN_BUDGET = 5000
+_BUILT_IN_DELTA: dict[Any, float] = {inventory: 1.0, buffer_allocation: 0.5, mm1: 0.005}
+_FOR_PROCEDURES = ("delta", "alpha", "n0")
+
+
+@contextmanager
+def open_study(source: str, flags: Mapping[str, Any]) -> Iterator[Study]:
+    """The study, with its file's folder as the current one, so that a model finds its data."""
+    path, here = Path(source), Path.cwd()
+    if path.suffix.lower() == ".toml" or (path.is_file() and path.suffix != ".py"):
+        keys, folder = read_study_file(path), path.absolute().parent
+    else:
+        keys, folder = {"model": _as_model(source)}, here
+    with compile_notice(), chdir(folder):
+        yield Study(keys, folder, {k: v for k, v in flags.items() if v not in (None, ())}, here)
+
+
+def _as_model(source: str) -> str:
+    if source.endswith(".py"):
+        return f"{source}:problem"
+    recipe = Recipe.read("the study", source, Path())
+    if ":" not in source:
+        try:
+            recipe.find(BUILT_IN)
+        except InputError:
+            files = sorted(map(str, Path(source).parent.glob("*.toml")))
+            raise InputError(
+                f"{recipe.name!r} is neither a study file nor a built-in problem. "
+                f"{suggest(recipe.name, [*BUILT_IN, *files])}"
+            ) from None
+    return source
+
+
+class Study:
+    """Flags override the file's keys. Paths start from `folder` in the file, `here` in flags."""
+
+    def __init__(
+        self, keys: dict[str, Any], folder: Path, flags: dict[str, Any], here: Path
+    ) -> None:
+        self._flags, self._folder, self._here = flags, folder, here
+        self._keys = keys | flags
+        if isinstance(store := self._keys.get("store"), str):
+            self._keys["store"] = path_in(self._folder_of("store"), store)
+        self.problem = read_problem(keys, folder)
+        self._defaults = _built_in_defaults(keys.get("model"))
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._keys
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these keys that have a value, so that Python's defaults serve for the rest."""
+        return {name: self._keys[name] for name in names if name in self._keys}
+
+    def shared(self) -> dict[str, Any]:
+        return self.given(*SHARED_KEYS) | {"progress": sys.stderr.isatty()}
+
+    def budget(self) -> int:
+        budget = (self._defaults | self._keys).get("budget")
+        if budget is None:
+            raise InputError(
+                "The study has no budget, the number of replications that it may use. Give "
+                "--budget, or budget in the study file."
+            )
+        return budget
+
+    def to_optimize(self) -> dict[str, Any]:
+        """The keywords of `optimize`."""
+        keywords = self.given("delta", "alpha", "confirm", "start") | self.shared()
+        if "search" in self:
+            keywords["search"] = self.search(self._recipe("search"))
+        if "selection" in self or "n0" in self:
+            keywords["selection"] = self._selection("AK" if self.problem.constraints else "SSM")
+        return keywords | {"budget": self.budget()}
+
+    def to_select(self) -> dict[str, Any]:
+        """The keywords of `select`."""
+        procedure = self._selection("AKPlus" if self.problem.constraints else "SSM")
+        return self.given("candidates", "budget") | self.shared() | {"procedure": procedure}
+
+    def search(self, recipe: Recipe) -> Any:
+        return make(recipe, "run", {}, {})
+
+    def procedure(self, recipe: Recipe, flags: Mapping[str, Any] | None = None) -> Any:
+        """A procedure, with the study's delta, alpha and n0 unless it has its own."""
+        defaults = {k: v for k, v in (self._defaults | self._keys).items() if k in _FOR_PROCEDURES}
+        return make(recipe, "select", defaults, flags or {})
+
+    def _selection(self, default: str) -> Any:
+        recipe = self._recipe("selection", default)
+        overriding = () if "selection" in self._flags else _FOR_PROCEDURES
+        procedure = self.procedure(
+            recipe, {k: v for k, v in self._flags.items() if k in overriding}
+        )
+        found = recipe.find(built_in("select"))
+        if "n0" in self._flags and not (callable(found) and "n0" in parameters_of(found)):
+            raise InputError(f"{recipe.name} has no n0. Leave --n0 out.")
+        return procedure
+
+    def _recipe(self, key: str, default: str | None = None) -> Recipe:
+        return Recipe.read(key, self._keys.get(key, default), self._folder_of(key))
+
+    def _folder_of(self, key: str) -> Path:
+        return self._here if key in self._flags else self._folder
+
+
+def _built_in_defaults(model: Any) -> dict[str, Any]:
+    """A budget and a delta with which a built-in problem runs by its name alone."""
+    if not isinstance(model, str) and not (isinstance(model, dict) and "name" in model):
+        return {}
+    recipe = Recipe.read("model", model, Path())
+    if ":" in recipe.name:
+        return {}
+    factory = recipe.find(BUILT_IN)
+    own = parameters_of(factory).get("delta")
+    delta = own.default if own else _BUILT_IN_DELTA[getattr(factory, "func", factory)]
+    return {"budget": _BUILT_IN_BUDGET, "delta": recipe.settings.get("delta", delta)}
