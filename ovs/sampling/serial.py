@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ovs.model.errors import OvsError, StoreError
 from ovs.model.problem import Problem
+from ovs.sampling.audit import Audit, Watch
 from ovs.sampling.outputs import BadOutput, UnknownOutput, check_block, read_block, read_one
 from ovs.sampling.source import Delivery, Failure, Request, Source
 from ovs.sampling.streams import Dealer, Series
@@ -20,13 +21,24 @@ class Serial(Source):
         self._problem = problem
         self._tolerant = tolerant
         self._dealer = Dealer()
+        self._audit = Audit(problem)
 
     def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
-        return self._blocks(requests) if self._problem.vectorized else self._singles(requests)
+        run = self.blocks if self._problem.vectorized else self.singles
+        if self._audit.settled:
+            return run(requests, None)
+        watch = self._audit.watch(requests)
+        delivery = run(requests, watch)
+        self._audit.review(requests, delivery, watch)
+        return delivery
 
-    def _singles(self, requests: Sequence[Request]) -> Delivery:
+    def warnings(self) -> list[str]:
+        return self._audit.warnings()
+
+    def singles(self, requests: Iterable[Request], watch: Watch | None) -> Delivery:
         problem, deal = self._problem, self._dealer.deal
-        simulate, width, on_result = problem.simulate, len(problem.outputs), self.on_result
+        simulate = problem.simulate if watch is None else watch.around(problem.simulate)
+        width, on_result = len(problem.outputs), self.on_result
         values: list[float] = []
         lengths: list[int] = []
         failures: dict[int, Failure] = {}
@@ -48,8 +60,9 @@ class Serial(Source):
             lengths.append(count)
         return Delivery(np.array(values).reshape(-1, width), lengths, failures)
 
-    def _blocks(self, requests: Sequence[Request]) -> Delivery:
+    def blocks(self, requests: Sequence[Request], watch: Watch | None) -> Delivery:
         problem, deal = self._problem, self._dealer.deal
+        simulate = problem.simulate if watch is None else watch.around(problem.simulate)
         lengths = [count for _, _, count in requests]
         values = np.zeros((sum(lengths), len(problem.outputs)))
         failures: dict[int, Failure] = {}
@@ -58,7 +71,7 @@ class Serial(Source):
             self.simulated += count
             end += count
             try:
-                returned = problem.simulate(series.solution.copy(), deal(series, first), count)
+                returned = simulate(series.solution.copy(), deal(series, first), count)
                 read_block(problem, returned, values[end - count : end])
                 if self.on_result is not None:
                     check_block(problem, values[end - count : end])

@@ -94,6 +94,7 @@ class Dealer(ISpawnableSeedSequence):
         self.series: Series | None = None
         self.replication = 0
         self.spawned = 0
+        self.seeds_taken = 0
         self._words = {"state": (0, 0, 0, 0)}
         self._state: Any = {
             "bit_generator": "SFC64",
@@ -114,6 +115,7 @@ class Dealer(ISpawnableSeedSequence):
 
     @property
     def entropy(self) -> tuple[int, ...]:
+        self.seeds_taken += 1
         return self._words["state"]
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
@@ -141,6 +143,7 @@ def seed_of(rng: np.random.Generator) -> int:
     """
     dealer = rng.bit_generator.seed_seq
     if isinstance(dealer, Dealer) and dealer.series is not None:
+        dealer.seeds_taken += 1
         return integer_seed(dealer.series, dealer.replication)
     return int(rng.integers(1, LARGEST_SEED, endpoint=True))
 

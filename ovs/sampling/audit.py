@@ -1,0 +1,163 @@
+"""Notices a model that ignores its stream or is not repeatable, without calling it any more often.
+
+Only the first request for a series counts as evidence. Look-ahead cannot have touched that one,
+so the warnings are the same for any number of workers.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+from weakref import WeakSet
+
+import numpy as np
+
+from ovs.model.problem import Problem
+from ovs.sampling.source import Delivery, Request
+from ovs.sampling.streams import Series
+
+Mark = tuple[bytes, str, int]
+"""One call of the model: its series' key and name, and its replication."""
+
+_WATCHED_SERIES = _WATCHED_CALLS = 2
+_MOST_GLOBAL_DRAWS = 2**19
+_MEND = (
+    "Draw from rng, or seed other generators with ovs.seed_of(rng) (an outside program with "
+    "{seed}) at the start of each replication."
+)
+
+_sound: WeakSet[Problem] = WeakSet()
+"""Problems that have passed, so that many short runs pay for one audit."""
+
+
+class Conduct(NamedTuple):
+    """Where one call took its randomness from."""
+
+    drew: bool
+    took_seed: bool
+    unseeded: frozenset[str]
+
+
+class Watch:
+    """Records the conduct of the marked calls, in whichever process makes them."""
+
+    def __init__(self, marks: frozenset[Mark]) -> None:
+        self.marks = marks
+        self.seen: dict[Mark, Conduct] = {}
+
+    def around(self, simulate: Callable[..., Any]) -> Callable[..., Any]:
+        def watched(x: dict[str, Any], rng: Any, *n: int) -> Any:
+            dealer = rng.bit_generator.seed_seq
+            mark = _mark(dealer.series, dealer.replication)
+            if mark not in self.marks:
+                return simulate(x, rng, *n)
+            words, seeds, before = _words(rng), dealer.seeds_taken, _global_states()
+            returned = simulate(x, rng, *n)
+            moved = (
+                name
+                for name, after in _global_states().items()
+                if name in before and _follows(before[name], after)
+            )
+            self.seen[mark] = Conduct(
+                _words(rng) != words or dealer.spawned > 0,
+                dealer.seeds_taken > seeds,
+                frozenset(moved),
+            )
+            return returned
+
+        return watched
+
+
+class Audit:
+    """Call `watch` before a fetch and `review` after it, until the audit is `settled`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.settled = problem in _sound
+        self._problem = problem
+        self._known: set[tuple[bytes, str]] = set()
+        self._conduct: list[Conduct] = []
+        self._varied = False
+        self._unrepeatable: str | None = None
+
+    def watch(self, requests: Sequence[Request]) -> Watch | None:
+        if self._conduct:
+            return None
+        marks: list[Mark] = []
+        for series, first, count in requests:
+            if count > 1 and (series.key, series.name) not in self._known:
+                marks += [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
+            if len(marks) == _WATCHED_SERIES * _WATCHED_CALLS:
+                break
+        return Watch(frozenset(marks)) if marks else None
+
+    def review(self, requests: Sequence[Request], delivery: Delivery, watch: Watch | None) -> None:
+        end, seen = 0, {} if watch is None else watch.seen
+        for (series, first, count), length in zip(requests, delivery.lengths, strict=True):
+            rows = delivery.values[end : end + min(count, length)]
+            end += length
+            if (series.key, series.name) in self._known:
+                continue
+            self._known.add((series.key, series.name))
+            marks = [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
+            conduct = [seen[mark] for mark in marks if mark in seen]
+            if len(rows) < _WATCHED_CALLS or (self._varied and not conduct):
+                continue
+            varies = bool((rows != rows[0]).any())
+            self._varied |= varies
+            self._conduct += conduct
+            if varies and conduct and not any(call.drew or call.took_seed for call in conduct):
+                self._unrepeatable = "its outputs vary although it never uses its stream"
+        if not self._conduct:
+            return
+        if unseeded := frozenset.intersection(*(call.unseeded for call in self._conduct)):
+            self._unrepeatable = f"it draws from the global generator of {min(unseeded)} unseeded"
+        self.settled = self._varied or any(call.drew for call in self._conduct)
+        if self.settled and not self._unrepeatable:
+            _sound.add(self._problem)
+
+    def warnings(self) -> list[str]:
+        if self._unrepeatable:
+            return [
+                f"The model is not repeatable from its seed: {self._unrepeatable}, so the same "
+                f"seed may give another result. {_MEND}"
+            ]
+        if self._conduct and not self.settled:
+            return [
+                "The model seems to ignore its stream: the first replications of each solution "
+                "were identical. If it is deterministic, that is as it should be. If not, look "
+                f"for a fixed seed in it. {_MEND}"
+            ]
+        return []
+
+
+def _mark(series: Series, replication: int) -> Mark:
+    return series.key, series.name, replication
+
+
+def _words(rng: np.random.Generator) -> bytes:
+    return bytes(rng.bit_generator.state["state"]["state"])
+
+
+def _global_states() -> dict[str, Sequence[int]]:
+    """Each global Mersenne Twister's 624 words, followed by its position among them."""
+    states: dict[str, Sequence[int]] = {"random": random.getstate()[1]}
+    legacy: Any = np.random.get_state(legacy=False)  # noqa: NPY002
+    if legacy["bit_generator"] == "MT19937":
+        states["numpy.random"] = [*legacy["state"]["key"].tolist(), legacy["state"]["pos"]]
+    return states
+
+
+def _follows(before: Sequence[int], after: Sequence[int]) -> bool:
+    """Whether drawing alone leads from one state to the other. Seeding lands far away."""
+    if before == after:
+        return False
+    stream, (first, second) = _draws(before, _MOST_GLOBAL_DRAWS), _draws(after, 2)
+    return bool(((stream[:-1] == first) & (stream[1:] == second)).any())
+
+
+def _draws(state: Sequence[int], count: int) -> np.ndarray:
+    twister: Any = np.random.MT19937(0)
+    key = np.array(state[:-1], np.uint32)
+    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": state[-1]}}
+    return twister.random_raw(count)

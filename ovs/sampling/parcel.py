@@ -1,0 +1,110 @@
+"""Packs a model for other processes, so that they run what this process would run."""
+
+from __future__ import annotations
+
+import functools
+import io
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from importlib.machinery import PathFinder
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+from attrs import evolve
+
+from ovs.model.errors import InputError
+from ovs.model.problem import Problem
+from ovs.model.space import Space
+
+_LIBRARIES = tuple(
+    os.path.join(folder, "")
+    for folder in (
+        *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
+        *filter(lambda path: path.endswith("-packages"), site.getsitepackages()),
+        site.getusersitepackages(),
+        os.path.dirname(os.path.dirname(__file__)),
+    )
+)
+_NO_SPACE = Space({"unused": [0]})
+_CACHED = type(functools.cache(len))
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A cached function is pickled by its name, under which no worker finds a notebook's.
+        if type(value) is _CACHED and value.__module__ == "__main__":
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def pack(problem: Problem) -> bytes:
+    """The problem without its space, which workers do not need.
+
+    The user's loose files travel with it, as they are now in memory: a worker may be unable to
+    import them, and would miss any setting that was changed since.
+    """
+    light = evolve(problem, space=_NO_SPACE, exact=None)
+    with ExitStack() as stack, suppress(Exception):  # such a file may hold a lock, say
+        registered = cloudpickle.list_registry_pickle_by_value()
+        for module in filter(_travels, _own_modules()):
+            if module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _dumps(light)
+    try:
+        return _dumps(light)
+    except Exception as error:
+        raise InputError(
+            f"The model cannot be sent to a worker process: {error}. Create open files, "
+            "connections and locks inside the model, or leave out workers and timeout."
+        ) from error
+
+
+def last_edit() -> float:
+    """When a file of the user's own that has been imported was last changed."""
+    latest = 0.0
+    for module in _own_modules():
+        with suppress(OSError):
+            latest = max(latest, os.path.getmtime(str(module.__file__)))
+    return latest
+
+
+def _dumps(problem: Problem) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(problem)
+    return buffer.getvalue()
+
+
+def _own_modules() -> list[ModuleType]:
+    modules = map(sys.modules.get, _own_names(tuple(sys.modules)))
+    return [module for module in modules if module is not None]
+
+
+@functools.lru_cache(maxsize=1)
+def _own_names(names: tuple[str, ...]) -> list[str]:
+    own = []
+    for name in names:
+        module = sys.modules.get(name)
+        if type(module) is ModuleType and name == module.__name__ != "__main__":
+            file = vars(module).get("__file__")
+            if isinstance(file, str) and file.endswith(".py") and not file.startswith(_LIBRARIES):
+                own.append(name)
+    return own
+
+
+def _travels(module: ModuleType) -> bool:
+    """Whether a module is a loose file, and not part of a package that workers can import."""
+    top = module.__name__.partition(".")[0]
+    package = sys.modules.get(top)
+    if not hasattr(package, "__path__"):
+        return True
+    return getattr(package, "__file__", None) is None and PathFinder.find_spec(top) is None

@@ -1,0 +1,67 @@
+"""Chooses what runs the model: this process, worker processes or a Dask cluster."""
+
+from __future__ import annotations
+
+import sys
+from functools import partial
+from importlib.util import find_spec
+from numbers import Integral
+from typing import Any
+
+from attrs import evolve
+
+from ovs.model.errors import InputError
+from ovs.model.problem import Problem
+from ovs.sampling.command import Command, check_command
+from ovs.sampling.serial import Serial
+from ovs.sampling.source import Source
+
+MOST_WORKERS = 1024
+
+
+def check_workers(name: str, value: Any) -> None:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        if int(value) > MOST_WORKERS:
+            raise InputError(
+                f"{name} can be at most {MOST_WORKERS:,} on one machine, got {value}. Use Dask."
+            )
+        if int(value) >= 1 or value == -1:
+            return
+    elif isinstance(value, str) and ":" in value:
+        if find_spec("distributed") is None:
+            raise InputError(f'{name}={value!r} needs Dask: pip install "dask[distributed]".')
+        return
+    elif isinstance(value, getattr(sys.modules.get("distributed"), "Client", ())):
+        return
+    raise InputError(
+        f"{name} must be a whole number of at least 1, -1 for all cores, a Dask Client, or a "
+        f'Dask scheduler\'s address such as "tcp://10.0.0.5:8786"; got {value!r}.'
+    )
+
+
+def open_runner(
+    problem: Problem, *, workers: Any = 1, timeout: float | None = None, tolerant: bool = False
+) -> Source:
+    """The source that calls the model. No worker starts before a replication is asked for."""
+    local = isinstance(workers, Integral)
+    if isinstance(command := problem.simulate, Command):
+        if problem.vectorized:
+            raise InputError("A command runs one replication at a time; leave out vectorized.")
+        check_command(command, problem.space.names, runs_here=local)
+        problem = evolve(problem, simulate=partial(command, needed=problem.outputs))
+    single = local and workers == 1
+    if single and timeout is None:
+        return Serial(problem, tolerant=tolerant)
+
+    from ovs.sampling.parallel import Parallel, Pool
+    from ovs.sampling.parcel import pack
+    from ovs.sampling.processes import CORES, Processes
+
+    pool: Pool
+    if local:
+        pool = Processes(pack(problem), CORES if workers == -1 else int(workers), timeout)
+    else:
+        from ovs.sampling.cluster import Cluster
+
+        pool = Cluster(pack(problem), workers, timeout)
+    return Parallel(problem, pool, tolerant=tolerant, exact=single)
