@@ -11,7 +11,7 @@ from ovs.model import checks
 from ovs.model.checks import validator
 from ovs.model.errors import InputError
 from ovs.model.problem import Problem
-from ovs.sampling.serial import Serial
+from ovs.sampling.runners import check_workers, open_runner
 from ovs.sampling.source import Source, Unobserved
 from ovs.sampling.streams import draw_seed
 
@@ -38,7 +38,7 @@ class Options:
     seed: int | None = field(default=None, validator=validator(checks.optional(checks.whole(0))))
     crn: bool = field(default=False, validator=validator(checks.flag))
     batch: int = field(default=1, validator=validator(checks.whole(1)))
-    workers: Any = 1
+    workers: Any = field(default=1, validator=validator(check_workers))
     store: str | os.PathLike[str] | None = field(
         default=None, validator=validator(checks.optional(check_store))
     )
@@ -55,7 +55,12 @@ def open_source(problem: Problem, options: Options) -> tuple[Source, int]:
     seed = None if options.seed is None else int(options.seed)
     runner = None
     if problem.simulate is not None and not isinstance(options.store, ReplayOnly):
-        runner = Serial(problem, tolerant=options.on_error != "raise")
+        runner = open_runner(
+            problem,
+            workers=options.workers,
+            timeout=options.timeout,
+            tolerant=options.on_error != "raise",
+        )
     if options.store is None:
         if runner is None:
             raise Unobserved
