@@ -115,14 +115,7 @@ class Cluster:
             client.close()
 
     def _connect(self) -> Any:
-        client: Any = self._cluster
-        try:
-            if isinstance(client, str):
-                client = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at workers={client!r}: {error}") from None
-        if client.status != "running" or client.asynchronous:
-            raise InputError("workers must be a Dask client that is open and not asynchronous.")
+        client = connect(self._cluster)
         self._client, self._name = client, f"ovs-{uuid.uuid4().hex}"
         try:
             client.register_plugin(self._depot, name=self._name)
@@ -131,6 +124,18 @@ class Cluster:
                 f"Install ovs on the Dask scheduler and on every Dask worker: {error}."
             ) from None
         return client
+
+
+def connect(client: Any) -> Any:
+    """The client itself, or a new one for an address."""
+    try:
+        if isinstance(client, str):
+            client = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at workers={client!r}: {error}") from None
+    if client.status != "running" or client.asynchronous:
+        raise InputError("workers must be a Dask client that is open and not asynchronous.")
+    return client
 
 
 def _report(future: Any) -> Report:

@@ -47,24 +47,25 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 
 
 def pack(problem: Problem) -> bytes:
-    """The problem without its space, which workers do not need.
+    """The problem without its space, which workers do not need."""
+    return pack_whole(evolve(problem, space=_NO_SPACE, exact=None))
 
-    The user's loose files travel with it, as they are now in memory: a worker may be unable to
-    import them, and would miss any setting that was changed since.
-    """
-    light = evolve(problem, space=_NO_SPACE, exact=None)
+
+def pack_whole(value: Any, noun: str = "model") -> bytes:
+    """The user's loose files travel with it, as they are now in memory: a worker may be unable to
+    import them, and would miss any setting that was changed since."""
     with ExitStack() as stack, suppress(Exception):  # such a file may hold a lock, say
         registered = cloudpickle.list_registry_pickle_by_value()
         for module in filter(_travels, _own_modules()):
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return _dumps(light)
+        return _dumps(value)
     try:
-        return _dumps(light)
+        return _dumps(value)
     except Exception as error:
         raise InputError(
-            f"The model cannot be sent to a worker process: {error}. Create open files, "
+            f"The {noun} cannot be sent to a worker process: {error}. Create open files, "
             "connections and locks inside the model, or leave out workers and timeout."
         ) from error
 
@@ -78,9 +79,9 @@ def last_edit() -> float:
     return latest
 
 
-def _dumps(problem: Problem) -> bytes:
+def _dumps(value: Any) -> bytes:
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(problem)
+    _Pickler(buffer).dump(value)
     return buffer.getvalue()
 
 

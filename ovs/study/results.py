@@ -101,7 +101,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold, with its words under "summary"."""
-        return {"summary": str(self), **_plain(self._facts())}
+        return {"summary": str(self), **plain(self._facts())}
 
     def __repr__(self) -> str:
         return (
@@ -112,13 +112,7 @@ class Result:
     def _repr_html_(self) -> str:
         facts = self._facts()
         rows = facts.get("finalists") or facts["solutions"][:10]
-        header, *lines = wording.table(facts, rows)
-        cells = [
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
-            for tag, line in [("th", header), *(("td", line) for line in lines)]
-        ]
-        words = "<br>".join(html.escape(line) for line in str(self).splitlines())
-        return f'<div class="tex2jax_ignore"><p>{words}</p><table>{"".join(cells)}</table></div>'
+        return for_notebook(str(self).splitlines(), wording.table(facts, rows))
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -177,9 +171,21 @@ class OptimizeResult(Result):
         return wording.of_optimization(facts, len(self._table), size, self._unbiased)
 
 
-def _plain(value: Any) -> Any:
+def for_notebook(sentences: list[str], *tables: list[list[str]]) -> str:
+    """HTML of some sentences and of tables that each begin with a header. `$` starts no formula."""
+    parts = [f"<p>{'<br>'.join(map(html.escape, sentences))}</p>"]
+    for header, *lines in tables:
+        rows = [
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
+            for tag, line in [("th", header), *(("td", line) for line in lines)]
+        ]
+        parts.append(f"<table>{''.join(rows)}</table>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
