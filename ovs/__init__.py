@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that the command line and the workers start without numba or scipy.
 _EXPORTS = {
+    "experiments.compare": ["compare"],
+    "experiments.compare_result": ["CompareResult"],
     "model.errors": ["InputError", "ModelError", "OvsError", "StoreError"],
     "model.problem": ["Constraint", "Problem"],
     "model.space": ["Space"],
