@@ -13,7 +13,7 @@ from ovs.model.errors import InputError, suggest
 from ovs.model.moves import Moves
 from ovs.model.regions import region_of
 from ovs.model.repair import balance
-from ovs.model.rules import Rule, solution
+from ovs.model.rules import Rule
 from ovs.model.system import System
 from ovs.model.variables import MAX_RANGE_VALUES, Indices, Mask, Variable
 
@@ -56,7 +56,8 @@ class Lattice:
 
     def decode(self, point: Indices) -> dict[str, Any]:
         """The solution at a point, in plain Python values."""
-        return solution(self._variables, np.asarray(point).tolist())
+        indices = np.asarray(point).tolist()
+        return {v.name: v.values[index] for v, index in zip(self._variables, indices, strict=True)}
 
     def allows(self, points: Indices) -> Mask:
         """Which points are solutions: within the variables' values, and meeting every rule."""
@@ -140,7 +141,7 @@ class Lattice:
 
 
 def _shuffled(count: int, first: int, most: int, rng: np.random.Generator) -> Iterator[Indices]:
-    """Random numbers below `count` in growing batches: in the end all, unless there are too many."""
+    """Random numbers below `count` in growing batches: in the end all, unless too many."""
     if count <= min(4 * first, most):
         yield np.arange(count)
         return
@@ -157,4 +158,5 @@ def _shuffled(count: int, first: int, most: int, rng: np.random.Generator) -> It
 def distinct(points: Indices) -> Indices:
     """The points without repeats, in order of first appearance."""
     rows = np.ascontiguousarray(points).view(f"V{points.itemsize * points.shape[1]}").ravel()
-    return points[np.sort(np.unique(rows, return_index=True)[1])]
+    kept = bytearray().join(dict.fromkeys(rows.tolist()))  # hashing beats sorting wide rows
+    return np.frombuffer(kept, points.dtype).reshape(-1, points.shape[1])

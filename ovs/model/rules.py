@@ -50,29 +50,28 @@ class Predicate:
     variables: tuple[Variable, ...]
 
     def holds(self, points: Indices) -> Mask:
-        return np.array([self._ask(row) for row in points.tolist()], bool)
+        names = [variable.name for variable in self.variables]
+        columns = [v.at(indices) for v, indices in zip(self.variables, points.T, strict=True)]
+        return np.array([self._ask(names, row) for row in zip(*columns, strict=True)], bool)
 
-    def _ask(self, row: list[int]) -> bool:
+    def _ask(self, names: list[str], values: tuple[Any, ...]) -> bool:
+        x = dict(zip(names, values, strict=True))
         try:
-            answer = self.function(solution(self.variables, row))
+            answer = self.function(x)
         except Exception as error:
             raise InputError(
-                f"The rule {self.label} failed at {solution(self.variables, row)}: "
+                f"The rule {self.label} failed at {x}: "
                 f"{type(error).__name__}: {error}. It must return True or False for any solution."
             ) from error
         if not isinstance(answer, int | np.bool_ | np.integer) or answer not in (0, 1):
             raise InputError(
                 f"The rule {self.label} must return True or False, but returned "
-                f"{reprlib.repr(answer)} at {solution(self.variables, row)}."
+                f"{reprlib.repr(answer)} at {x}."
             )
         return bool(answer)
 
 
 Rule = Sum | Formula | Predicate
-
-
-def solution(variables: Sequence[Variable], row: Sequence[int]) -> dict[str, Any]:
-    return {v.name: v.values[index] for v, index in zip(variables, row, strict=True)}
 
 
 def read_rules(given: Any) -> tuple[GivenRule, ...]:

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
+from ovs.model.layers import Layers, layered
 from ovs.model.repair import balance
 from ovs.model.sums import Sum
 from ovs.model.system import System
@@ -35,8 +37,13 @@ class _Marks:
             places[(places[:, :at] == places[:, at, None]).any(axis=1), at] = tops[at]
         return np.sort(places, axis=1) - np.arange(self._marks)
 
+    @cached_property
+    def _graph(self) -> Layers | None:
+        return layered(self._system)
+
     def blocks(self) -> Iterator[Indices]:
-        return self._system.walk()
+        # A walk needs no graph, but is slow over hundreds of variables.
+        return self._graph.blocks() if self._graph else self._system.walk()
 
 
 class Budget(_Marks):

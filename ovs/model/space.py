@@ -87,7 +87,7 @@ class Space:
         return self._lattice.size
 
     def check(self, x: Mapping[str, Any]) -> dict[str, Any]:
-        """Return `x` in variable order with the space's own values, or say why it is not allowed."""
+        """Return `x` in variable order with the space's own values, or say what is wrong."""
         point = self._lattice.encode(x)
         solution = self._lattice.decode(point)
         broken = self._lattice.broken_rule(point)

@@ -80,6 +80,9 @@ class System:
 
     def narrowed(self) -> System:
         """The same points in a box from which the linear rules have cut what they can."""
+        for rule in self.sums:
+            if rule.low > rule.high:  # an equality between two reachable sums, as in 2 * a == 7
+                raise empty_space([rule])
         lows, highs = self.lows.copy(), self.highs.copy()
         causes: list[dict[Rule, None]] = [{} for _ in lows]
         for _ in range(_NARROWING_ROUNDS):

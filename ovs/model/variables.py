@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import reprlib
 from bisect import bisect_left
 from collections.abc import Iterable, KeysView, Mapping, Set
@@ -24,6 +23,8 @@ MAX_VARIABLES = 1000
 MAX_LISTED_VALUES = 1_000_000
 MAX_RANGE_VALUES = 10**18
 MAX_MAGNITUDE = 10**300
+
+_MOST_TABLED = 1000
 
 ROUNDING = 16 * float(np.finfo(float).eps)
 """The relative error that a float written or computed by the user is taken to carry."""
@@ -67,8 +68,20 @@ class Variable:
     def _positions(self) -> dict[Any, int]:
         return {value: index for index, value in enumerate(self.values)}
 
+    @cached_property
+    def _table(self) -> NDArray[np.object_] | None:
+        return np.array(self.values, object) if len(self.values) <= _MOST_TABLED else None
+
+    def at(self, indices: Indices) -> list[Any]:
+        """The values at `indices`."""
+        if self._table is None:
+            return [self.values[index] for index in indices.tolist()]
+        return self._table[indices].tolist()
+
     def find(self, value: Any) -> int | None:
         """The index of `value`, up to rounding, or None. A bool never stands for a number."""
+        if type(value) is int and isinstance(self.values, range):  # searches ask this all the time
+            return self.values.index(value) if value in self.values else None
         value = plain(value)
         if self.ordered:
             return self._find_number(value) if is_number(value) else None
@@ -193,7 +206,8 @@ def _scalar(name: str, item: Any) -> Any:
     if not is_number(value):
         raise InputError(
             f"The variable {name!r} has the value {reprlib.repr(item)}, but a value must be an "
-            "int, a float, text, True, False or None. Give it a label, and look that up in the model."
+            "int, a float, text, True, False or None. "
+            "Give it a label, and look that up in the model."
         )
     if not abs(value) <= MAX_MAGNITUDE:
         shown = repr(value) if isinstance(value, float) else "a huge integer"
