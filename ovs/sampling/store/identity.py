@@ -16,13 +16,15 @@ _NEW_STORE = "name a new store. This one was left as it is."
 @frozen
 class Identity:
     """`parts` is the model's fingerprint, if the problem gave no version. `state` names the parts
-    that the model was seen to change by running, which therefore say nothing about it."""
+    that the model was seen to change by running, which therefore say nothing about it.
+    `warnings` are those about its conduct, which a replay cannot observe."""
 
     version: str
     outputs: list[str]
     vectorized: bool
     parts: dict[str, str] = field(factory=dict, eq=False)
     state: list[str] = field(factory=list, eq=False)
+    warnings: list[str] = field(factory=list, eq=False)
 
     @classmethod
     def of(cls, problem: Problem, parts: dict[str, str]) -> Identity:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import dis
 import linecache
+import threading
 import warnings
 from collections.abc import Iterator
 from functools import lru_cache
@@ -16,6 +17,7 @@ Path = tuple[Any, ...]
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
+_PARSING = threading.Lock()  # neither ast.parse nor the warning filters are safe among threads
 _NO_MEANING = {"annotation", "returns", "type_comment", "type_params", "kind", "ctx", "simple"}
 _OUTSIDE_THE_BODY = {"name", "decorator_list"}
 _CHANGING_METHODS = {
@@ -139,7 +141,7 @@ def _definition(code: CodeType) -> Definition | None:
 def _parsed(source: str) -> tuple[list[CodeType], list[Definition]]:
     """A file's code objects and its definitions, inner ones first."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with _PARSING, warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
             module = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
     except (SyntaxError, ValueError):

@@ -151,7 +151,8 @@ class Stored(Source):
         return failure
 
     def warnings(self) -> list[str]:
-        return [] if self._runner is None else self._runner.warnings()
+        noticed = [] if self._runner is None else self._runner.warnings()
+        return noticed or (self._store.identity.warnings if self.reused else [])
 
     def record(self, result: dict[str, object]) -> None:
         self._saver.save(result=result, study=self._store.study | {"finished": True})
@@ -159,19 +160,21 @@ class Stored(Source):
     def close(self) -> None:
         with ExitStack() as steps:  # all are taken, the last one first, whichever of them fails
             steps.callback(self._store.close)
-            steps.callback(self._note_state)
+            steps.callback(self._note_conduct)
             steps.callback(self._saver.save)
             steps.callback(self._saver.stop)
             if self._runner is not None:
                 steps.callback(self._runner.close)
 
-    def _note_state(self) -> None:
-        """Remember the parts of the model that running it has changed, such as a call counter."""
+    def _note_conduct(self) -> None:
+        """Remember what running the model has shown: its warnings, and its parts that change."""
         held = self._store.identity
+        state = set(held.state)
         if self._fingerprint and self.simulated:
-            changed = self._identity.differences(self._fingerprint.take())
-            if not set(changed) <= set(held.state):
-                self._saver.save(model=asdict(evolve(held, state=sorted({*held.state, *changed}))))
+            state.update(self._identity.differences(self._fingerprint.take()))
+        noted = evolve(held, state=sorted(state), warnings=self.warnings() or held.warnings)
+        if asdict(noted) != asdict(held):
+            self._saver.save(model=asdict(noted))
 
 
 def _streaks(places: list[Place], vectorized: bool) -> list[list[Place]]:
