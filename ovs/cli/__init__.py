@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import click
 
+from ovs.cli.ask_tell import ask, tell
 from ovs.cli.failures import explaining
 from ovs.cli.rank import rank
-from ovs.cli.run import optimize, select
+from ovs.cli.report import report
+from ovs.cli.run import compare, optimize, select
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -21,5 +23,5 @@ def main() -> None:
     """
 
 
-for _command in (optimize, select, rank):
+for _command in (optimize, select, compare, rank, report, ask, tell):
     main.add_command(explaining(_command))

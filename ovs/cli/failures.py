@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import linecache
 import os
+import re
 import sysconfig
 import traceback
 from typing import Any
@@ -15,6 +17,7 @@ from ovs.model.errors import OvsError
 INTERRUPTED = 130
 """The exit code after Ctrl-C, as shells report it."""
 
+_FRAME = re.compile(r'File "(.+)", line (\d+), in (.+)')
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
@@ -57,10 +60,12 @@ def _place(error: BaseException | None) -> list[str]:
     foreign = ("<", *(folder + os.sep for folder in (_PACKAGE, *libraries)))
     found = []
     while error is not None:
-        frames = traceback.extract_tb(error.__traceback__)
-        found += [frame for frame in frames if not frame.filename.startswith(foreign)]
+        # Read from the text, which is all that a worker process sends of its traceback.
+        text = "".join(traceback.format_exception(error, chain=False))
+        found += [frame for frame in _FRAME.findall(text) if not frame[0].startswith(foreign)]
         error = error.__cause__
     if not found:
         return []
-    frame = found[-1]
-    return [f"  {frame.filename}, line {frame.lineno}, in {frame.name}", f"    {frame.line}"]
+    file, line, function = found[-1]
+    code = linecache.getline(file, int(line)).strip()
+    return [f"  {file}, line {line}, in {function}", f"    {code}"]

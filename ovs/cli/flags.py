@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -16,25 +14,6 @@ or bernoulli. Names take settings in brackets, as in "slippage(k=100)" and "SSM(
 
 def _workers(text: str) -> int | str:
     return int(text) if text.lstrip("-").isdecimal() else text
-
-
-class _Destination(click.ParamType):
-    """A file to write, tried before the run so that a slip of the pen does not cost the run."""
-
-    name = "file"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
-        path = Path(value).absolute()
-        try:
-            if not path.exists():
-                path.touch()
-                path.resolve().unlink()
-            elif not path.is_fifo():
-                os.close(os.open(path, os.O_WRONLY))
-        except OSError as error:
-            cause = error.strerror if os.path.isdir(path.parent) else "its folder does not exist"
-            self.fail(f"cannot write {value}: {cause}.", param, ctx)
-        return path
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -59,11 +38,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["raise", "retry", "exclude"], case_sensitive=False),
         "help": "What to do when a replication fails.  [default: raise]",
     },
-    "--report": {"type": _Destination(), "help": "Write the result as one HTML page."},
-    "--csv": {"type": _Destination(), "help": "Write the result's table as CSV."},
+    "--report": {"metavar": "FILE", "help": "Write the result as one HTML page."},
+    "--csv": {"metavar": "FILE", "help": "Write the result's table as CSV."},
 }
 
 SAMPLING = ("crn", "batch", "workers", "timeout", "on-error")
+FILES = ("report", "csv")
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
 

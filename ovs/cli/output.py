@@ -2,43 +2,117 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
+import ovs
 from ovs.cli.failures import INTERRUPTED
-from ovs.cli.terminal import print_json, reserved_output, say, show_table
+from ovs.cli.terminal import note, print_json, reserved_output, say, show_table
+from ovs.model.errors import InputError
 
 _MOST_ROWS = 5
+STORE_START = b"SQLite format 3\0"
+
+
+def _is_store(path: str | Path) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(STORE_START)) == STORE_START
 
 
 class Output:
-    """Make it before any of the user's code runs, which may print."""
+    """Make it before any of the user's code runs, which may print. The paths are tried at once,
+    so that a slip of the pen does not cost a run."""
 
-    def __init__(self, as_json: bool, report: Path | None = None, csv: Path | None = None) -> None:
-        self._report, self._csv = report, csv
+    def __init__(self, as_json: bool, report: str | None = None, csv: str | None = None) -> None:
+        self.report, self.csv = _destination(report), _destination(csv)
+        if self.report and self.report == self.csv:
+            raise InputError(f"--report and --csv both name {report}. Give each a file of its own.")
         self._json = None
         if as_json:
             self._json = click.get_current_context().with_resource(reserved_output())
 
-    def deliver(self, result: Any, show: Callable[[Any], None]) -> None:
+    def keep_off(self, store: Any) -> None:
+        """Refuse to write over a store that the run is about to make."""
+        if isinstance(store, Path) and store.resolve() in (self.report, self.csv):
+            raise InputError(f"{store} is the study's store. Write to another file.")
+
+    def show(self, data: Callable[[], Any], words: Callable[[], None]) -> None:
         if self._json is None:
-            show(result)
+            words()
         else:
-            print_json(result.to_dict(), self._json)
-        if getattr(result, "interrupted", False):
+            print_json(data(), self._json)
+
+    def deliver(self, result: Any) -> None:
+        """Print and write the result of `select`, `optimize` or `compare`."""
+        try:
+            self.show(result.to_dict, lambda: show_result(result.to_dict()))
+        finally:  # also when the reader of a pipe has gone
+            self.write(result, lambda: _flat(_rows(result)))
+        if result.interrupted:
             raise click.exceptions.Exit(INTERRUPTED)
 
+    def write(self, subject: Any, table: Callable[[], tuple[list[str], Iterable[Any]]]) -> None:
+        from ovs.report.export import write_csv
 
-def show_result(result: Any) -> None:
-    """A selection's or an optimization's leading solutions, and then its words."""
+        try:
+            if self.csv:
+                write_csv(self.csv, *table())
+                note(f"Wrote {self.csv}")
+        finally:
+            if self.report:
+                ovs.write_report(subject, self.report)
+                note(f"Wrote {self.report}")
+
+
+def _destination(path: str | None) -> Path | None:
+    from ovs.report.export import check_writable
+
+    if path is None:
+        return None
+    target = check_writable(path)
+    if _is_store(target) or target.suffix.lower() in (".toml", ".py"):
+        raise InputError(f"{path} is a store, a study or a model. Write to another file.")
+    return target
+
+
+def show_result(facts: Mapping[str, Any]) -> None:
+    """A result's `to_dict()`: its leading solutions, if it has any, and then its words."""
     from ovs.study import wording
 
-    facts = result.to_dict()
-    rows = facts.get("finalists") or facts["solutions"][:_MOST_ROWS]
+    rows = facts.get("finalists") or facts.get("solutions", [])[:_MOST_ROWS]
     if len(rows) > 1:
         show_table(wording.table(facts, rows))
         say("")
-    say(str(result))
+    say(facts["summary"])
+
+
+def _rows(result: Any) -> list[dict[str, Any]]:
+    if hasattr(result, "runs"):
+        return result.runs
+    if not hasattr(result, "finalists"):
+        return result.solutions
+    stages = {"confirmation": result.finalists, "search": result.solutions}
+    return [{"stage": stage} | row for stage, rows in stages.items() for row in rows]
+
+
+def _flat(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """Nested rows as columns with dotted names, such as "solution.servers" and "interval.low"."""
+
+    def cells(prefix: str, value: Any) -> Iterable[tuple[str, Any]]:
+        if isinstance(value, tuple):
+            value = dict(zip(("low", "high"), value, strict=True))
+        if isinstance(value, dict):
+            for key, item in value.items():
+                yield from cells(f"{prefix}.{key}" if prefix else key, item)
+        elif value is not None:
+            yield prefix, value
+
+    lines = [dict(cells("", row)) for row in rows]
+    header = list(dict.fromkeys(name for line in lines for name in line))
+    return header, [[line.get(name) for name in header] for line in lines]

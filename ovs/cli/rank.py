@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 from ovs.cli.files.options import LAYOUTS, Reading, reading_options
+from ovs.cli.flags import json_flag
+from ovs.cli.terminal import note, print_json, say, show_table
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint
-    from ovs.study.rank import Ranking
 
 
 @click.command(short_help="Rank scenarios from result files that you already have.")
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
 )
 @click.option("--skip-missing", is_flag=True, help="Leave out replications that lack a number.")
 @reading_options
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@json_flag
 def rank(
     files: tuple[str, ...],
     minimize: str | None,
@@ -69,8 +70,6 @@ def rank(
     \b
     ovs rank results.csv --minimize cost --delta 0.5
     """
-    import json
-
     from ovs.cli.files.results import read_results
     from ovs.study.rank import rank as rank_observations
 
@@ -86,8 +85,8 @@ def rank(
         scenario_columns=scenario_columns,
         skip_missing=skip_missing,
     )
-    for note in results.notes:
-        click.echo(f"Note: {note}", err=True)
+    for remark in results.notes:
+        note(f"Note: {remark}")
     ranking = rank_observations(
         results.observations,
         direction="minimize" if minimize else "maximize",
@@ -97,9 +96,10 @@ def rank(
         constraints=limits,
     )
     if as_json:
-        click.echo(json.dumps(ranking.to_dict(), indent=2, allow_nan=False))
+        print_json(ranking.to_dict())
     else:
-        _show(ranking)
+        show_table(ranking.table(), left=(0, 4))
+        say(f"\n{ranking}")
 
 
 def _constraint(text: str) -> Constraint:
@@ -118,33 +118,3 @@ def _constraint(text: str) -> Constraint:
         )
     side = "at_most" if match[2][0] in "<≤" else "at_least"
     return Constraint(match[1].strip(), tolerance=float(match[4]), **{side: float(match[3])})
-
-
-def _show(ranking: Ranking) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    from ovs.study.rank import describe
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    interval = f"{100 * (1 - ranking.alpha):g}% interval"
-    headings = ["scenario", "runs", f"mean {ranking.objective}", interval, "status", "more runs"]
-    for position, heading in enumerate([*headings, *map(str, ranking.constraints)]):
-        table.add_column(
-            Text(heading), justify="left" if position in (0, 4) else "right", overflow="fold"
-        )
-    for row in ranking.solutions:
-        cells = [
-            describe(row["solution"]),
-            f"{row['replications']:,}",
-            ranking.format(row["mean"]),
-            " to ".join(map(ranking.format, row["interval"] or ())) or "-",
-            row["status"],
-            f"{row['more_replications']:,}",
-            *(f"{check['mean']:.6g} {check['verdict']}" for check in row["constraints"]),
-        ]
-        table.add_row(*map(Text, cells), style="bold" if row["status"] == "leader" else None)
-    Console().print(table)
-    click.echo(f"\n{ranking}")

@@ -1,45 +1,43 @@
-"""`ovs optimize` and `ovs select`."""
+"""`ovs optimize`, `ovs select` and `ovs compare`."""
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 import ovs
-from ovs.cli.flags import SAMPLING, STUDY_HELP, flags, json_flag
-from ovs.cli.output import Output, show_result
+from ovs.cli.flags import FILES, SAMPLING, STUDY_HELP, flags, json_flag
+from ovs.cli.output import Output
 
 
 @click.command(short_help="Search a space for the best solution.", epilog=STUDY_HELP)
 @click.argument("source", metavar="STUDY")
 @flags("budget", "delta", "alpha", "seed", "search", "selection", "n0", "confirm")
-@flags(*SAMPLING, "store", "report", "csv")
+@flags(*SAMPLING, "store", *FILES)
 @json_flag
-def optimize(
-    source: str, report: Path | None, csv: Path | None, as_json: bool, **given: Any
-) -> None:
+def optimize(source: str, report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
     """Search for the best solution within a budget of replications, and say how sure that is.
 
     \b
     ovs optimize inventory
-    ovs optimize study.toml --budget 5000 --workers 4 --store study.db --report study.html
+    ovs optimize study.toml --workers 4 --store study.db --report study.html
     """
     from ovs.cli.study import open_study
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:
+        output.keep_off(study.store)
         result = ovs.optimize(study.problem, **study.to_optimize())
-    output.deliver(result, show_result)
+    output.deliver(result)
 
 
 @click.command(short_help="Choose the best among given candidates.", epilog=STUDY_HELP)
 @click.argument("source", metavar="STUDY")
 @flags("delta", "alpha", "seed", "selection", "n0", "budget")
-@flags(*SAMPLING, "store", "report", "csv")
+@flags(*SAMPLING, "store", *FILES)
 @json_flag
-def select(source: str, report: Path | None, csv: Path | None, as_json: bool, **given: Any) -> None:
+def select(source: str, report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
     """Choose the best of the study's candidates, or of its whole space, with a guarantee.
 
     The default procedure is SSM, or AKPlus under constraints. It runs until it has decided,
@@ -53,5 +51,50 @@ def select(source: str, report: Path | None, csv: Path | None, as_json: bool, **
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:
+        output.keep_off(study.store)
         result = ovs.select(study.problem, **study.to_select())
-    output.deliver(result, show_result)
+    output.deliver(result)
+
+
+@click.command(short_help="Compare methods over many independent runs.", epilog=STUDY_HELP)
+@click.argument("source", metavar="STUDY")
+@click.option(
+    "--method",
+    "methods",
+    metavar="NAME",
+    multiple=True,
+    help="A search, a procedure, or both as Random+SSM. Repeatable.",
+)
+@click.option("--runs", type=int, metavar="N", help="Runs of each method.  [default: 20]")
+@flags("budget", help="The most replications in one run.")
+@flags("delta", "alpha", "seed")
+@flags("search", help="The search for each method that is only a procedure.")
+@flags("selection", help="The procedure for each method that is only a search.")
+@flags("n0", "confirm")
+@click.option("--switching-cost", type=float, help="What a switch costs, in replications.")
+@click.option(
+    "--score-replications",
+    type=int,
+    metavar="N",
+    help="Fresh replications to score each pick, without exact means.",
+)
+@flags(*SAMPLING, *FILES)
+@json_flag
+def compare(source: str, report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
+    """Run each method many times at the same budget, and score what it picks.
+
+    Without methods it compares the built-in searches or, where the study lists candidates, four
+    selection procedures.
+
+    \b
+    ovs compare inventory
+    ovs compare inventory --method Random+SSM --method Random+Naive --runs 100
+    ovs compare slippage --method KN --method mine.py:Halving
+    """
+    from ovs.cli.methods import to_compare
+    from ovs.cli.study import open_study
+
+    output = Output(as_json, report, csv)
+    with open_study(source, given) as study:
+        result = ovs.compare(study.problem, **to_compare(study))
+    output.deliver(result)

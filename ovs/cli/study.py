@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ovs.cli.loading import path_in
 from ovs.cli.recipes import Recipe, built_in, make, parameters_of
-from ovs.cli.study_file import SHARED_KEYS, read_study_file
+from ovs.cli.study_file import SHARED_KEYS, read_study_file, store_in
 from ovs.cli.study_problem import read_problem
-from ovs.cli.terminal import compile_notice
+from ovs.cli.terminal import compile_notice, note
 from ovs.model.errors import InputError, suggest
 from ovs.problems import BUILT_IN, buffer_allocation, inventory, mm1
+from ovs.sampling.source import Unobserved
 
-_BUILT_IN_BUDGET = 5000
+_BUILT_IN_BUDGET = 2000
 _BUILT_IN_DELTA: dict[Any, float] = {inventory: 1.0, buffer_allocation: 0.5, mm1: 0.005}
-_FOR_PROCEDURES = ("delta", "alpha", "n0")
 
 
 @contextmanager
@@ -29,8 +28,15 @@ def open_study(source: str, flags: Mapping[str, Any]) -> Iterator[Study]:
         keys, folder = read_study_file(path), path.absolute().parent
     else:
         keys, folder = {"model": _as_model(source)}, here
-    with compile_notice(), chdir(folder):
-        yield Study(keys, folder, {k: v for k, v in flags.items() if v not in (None, ())}, here)
+    given = {key: value for key, value in flags.items() if value not in (None, ())}
+    try:
+        with compile_notice(), chdir(folder):
+            yield Study(keys, folder, given, here)
+    except Unobserved:
+        raise InputError(
+            'The study has no model to call. Give one, such as model = "model.py:simulate", or run '
+            "its replications elsewhere with ovs ask and ovs tell."
+        ) from None
 
 
 def _as_model(source: str) -> str:
@@ -57,8 +63,7 @@ class Study:
     ) -> None:
         self._flags, self._folder, self._here = flags, folder, here
         self._keys = keys | flags
-        if isinstance(store := self._keys.get("store"), str):
-            self._keys["store"] = path_in(self._folder_of("store"), store)
+        self.store = store_in(self._keys, self.folder_of("store"))
         self.problem = read_problem(keys, folder)
         self._defaults = _built_in_defaults(keys.get("model"))
 
@@ -70,7 +75,7 @@ class Study:
         return {name: self._keys[name] for name in names if name in self._keys}
 
     def shared(self) -> dict[str, Any]:
-        return self.given(*SHARED_KEYS) | {"progress": sys.stderr.isatty()}
+        return self.given(*SHARED_KEYS) | {"store": self.store, "progress": sys.stderr.isatty()}
 
     def budget(self) -> int:
         budget = (self._defaults | self._keys).get("budget")
@@ -83,42 +88,51 @@ class Study:
 
     def to_optimize(self) -> dict[str, Any]:
         """The keywords of `optimize`."""
+        self.note_unused_candidates()
         keywords = self.given("delta", "alpha", "confirm", "start") | self.shared()
-        if "search" in self:
-            keywords["search"] = self.search(self._recipe("search"))
-        if "selection" in self or "n0" in self:
-            keywords["selection"] = self._selection("AK" if self.problem.constraints else "SSM")
-        return keywords | {"budget": self.budget()}
+        return keywords | self.parts() | {"budget": self.budget()}
+
+    def note_unused_candidates(self) -> None:
+        if "candidates" in self:
+            note("Note: a search goes through the whole space; only select keeps to candidates.")
+
+    def parts(self, without: Container[str] = ()) -> dict[str, Any]:
+        """The search and its selection procedure, where the study chooses them."""
+        parts = {}
+        if "search" in self and "search" not in without:
+            parts["search"] = make(self._recipe("search"), "run", {}, {})
+        if ("selection" in self or "n0" in self) and "selection" not in without:
+            parts["selection"] = self._selection("AK" if self.problem.constraints else "SSM")
+        return parts
 
     def to_select(self) -> dict[str, Any]:
         """The keywords of `select`."""
         procedure = self._selection("AKPlus" if self.problem.constraints else "SSM")
         return self.given("candidates", "budget") | self.shared() | {"procedure": procedure}
 
-    def search(self, recipe: Recipe) -> Any:
-        return make(recipe, "run", {}, {})
-
-    def procedure(self, recipe: Recipe, flags: Mapping[str, Any] | None = None) -> Any:
-        """A procedure, with the study's delta, alpha and n0 unless it has its own."""
-        defaults = {k: v for k, v in (self._defaults | self._keys).items() if k in _FOR_PROCEDURES}
-        return make(recipe, "select", defaults, flags or {})
+    def procedure(self, recipe: Recipe, defaults: Mapping[str, Any]) -> Any:
+        """A procedure. Where it has no settings of its own, `defaults` or the study's serve."""
+        return make(
+            recipe, "select", _for_procedures({**self._defaults, **self._keys, **defaults}), {}
+        )
 
     def _selection(self, default: str) -> Any:
         recipe = self._recipe("selection", default)
-        overriding = () if "selection" in self._flags else _FOR_PROCEDURES
-        procedure = self.procedure(
-            recipe, {k: v for k, v in self._flags.items() if k in overriding}
-        )
         found = recipe.find(built_in("select"))
         if "n0" in self._flags and not (callable(found) and "n0" in parameters_of(found)):
             raise InputError(f"{recipe.name} has no n0. Leave --n0 out.")
-        return procedure
+        flags = {} if "selection" in self._flags else _for_procedures(self._flags)
+        return make(recipe, "select", _for_procedures(self._defaults | self._keys), flags)
 
     def _recipe(self, key: str, default: str | None = None) -> Recipe:
-        return Recipe.read(key, self._keys.get(key, default), self._folder_of(key))
+        return Recipe.read(key, self._keys.get(key, default), self.folder_of(key))
 
-    def _folder_of(self, key: str) -> Path:
+    def folder_of(self, key: str) -> Path:
         return self._here if key in self._flags else self._folder
+
+
+def _for_procedures(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: keys[key] for key in ("delta", "alpha", "n0") if key in keys}
 
 
 def _built_in_defaults(model: Any) -> dict[str, Any]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ovs.cli.files.text import decode, read_bytes
+from ovs.cli.loading import path_in
+from ovs.cli.output import STORE_START
 from ovs.model.errors import InputError, suggest
 
 PROBLEM_KEYS = (
@@ -20,7 +22,7 @@ SHARED_KEYS = ("seed", "crn", "batch", "workers", "store", "on_error", "timeout"
 KEYS = (
     *PROBLEM_KEYS,
     *("budget", "delta", "alpha", "search", "selection", "n0", "confirm", "start", "candidates"),
-    *("methods", "runs", "switching_cost"),
+    *("methods", "runs", "switching_cost", "score_replications"),
     *SHARED_KEYS,
 )
 
@@ -38,6 +40,8 @@ _MENDS = {
 
 def read_study_file(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
+    if data.startswith(STORE_START):
+        raise InputError(f"{path} is a store. Name the study, and give --store {path}.")
     try:
         text = decode(data, path, None)
     except InputError as error:
@@ -50,6 +54,19 @@ def read_study_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} nests lists or tables too deeply to be a study.") from None
     check_keys(keys, KEYS, f"{path} has the unknown key")
     return keys
+
+
+def store_in(keys: dict[str, Any], folder: Path) -> Path | None:
+    store = keys.get("store")
+    if store is not None and not (isinstance(store, str) and store):
+        raise InputError(f'store must be the path of a file, such as "study.db"; got {store!r}.')
+    return None if store is None else path_in(folder, store)
+
+
+def store_of(source: str) -> Path | None:
+    """`source` is a store, or a study file that may name one."""
+    path = Path(source)
+    return store_in(read_study_file(path), path.parent) if path.suffix.lower() == ".toml" else path
 
 
 def check_keys(given: Iterable[str], known: Collection[str], complaint: str) -> None:

@@ -48,7 +48,7 @@ def read_problem(keys: Mapping[str, Any], folder: Path) -> Problem:
 
 
 def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _changed(

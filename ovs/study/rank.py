@@ -6,131 +6,25 @@ rate alpha is split evenly between the screening, the second stage and, if any, 
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
 
 from ovs.model import checks
 from ovs.model.errors import InputError, suggest
 from ovs.model.problem import Constraint
 from ovs.selection.constants import rinott_constant
+from ovs.study.ranking import Ranking, name_of
+from ovs.study.wording import listing
 
 MOST_SCENARIOS = 10_000
 _FIRST_STAGE = 10
 """The count that a scenario is sent up to when it has too few replications to plan from."""
 _LARGEST = 1e100
-_MOST_NAMED = 5
 
 Observations = Mapping[Any, Mapping[str, Sequence[float]]]
-
-
-def describe(solution: Mapping[str, Any]) -> str:
-    """A scenario in words: its name, or its columns and their values."""
-    if list(solution) == ["scenario"] and isinstance(solution["scenario"], str):
-        return solution["scenario"]
-    return ", ".join(f"{name}={value}" for name, value in solution.items())
-
-
-@frozen(kw_only=True)
-class Ranking:
-    """The outcome of `rank`. `solutions` has a row for each scenario, the leader first.
-
-    `best` is the feasible scenario with the best mean. When none is known to be feasible, it is
-    None and `nearest_miss` names the one whose means are closest to the limits. `settled` says
-    that no scenario needs more replications.
-    """
-
-    best: dict[str, Any] | None
-    estimate: float | None
-    interval: tuple[float, float] | None
-    nearest_miss: dict[str, Any] | None
-    solutions: list[dict[str, Any]]
-    warnings: tuple[str, ...]
-    direction: str
-    objective: str
-    delta: float
-    alpha: float
-    constraints: tuple[Constraint, ...]
-
-    @property
-    def replications(self) -> int:
-        return sum(row["replications"] for row in self.solutions)
-
-    @property
-    def more_replications(self) -> int:
-        return sum(row["more_replications"] for row in self.solutions)
-
-    @property
-    def settled(self) -> bool:
-        return self.more_replications == 0
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data that JSON can hold."""
-        names = ["best", "estimate", "replications", "more_replications", "settled"]
-        names += ["nearest_miss", "direction", "objective", "delta", "alpha", "solutions"]
-        return {name: copy.deepcopy(getattr(self, name)) for name in names} | {
-            "interval": list(self.interval) if self.interval else None,
-            "warnings": list(self.warnings),
-        }
-
-    def format(self, value: float) -> str:
-        """A value of the objective, with enough decimals to show a hundredth of delta."""
-        decimals = max(0, 2 - math.floor(math.log10(self.delta)))
-        return f"{value:.{decimals}f}" if decimals <= 12 else f"{value:.6g}"
-
-    def __str__(self) -> str:
-        sentences = [self._lead()]
-        if names := self._names("out"):
-            sentences.append(f"Statistically out: {names}.")
-        if names := self._names("infeasible"):
-            sentences.append(f"Outside the limits: {names}.")
-        if names := self._names("contender"):
-            sentences.append(f"Could still be the best: {names}.")
-        goal = f"within {self.delta:g} of the best, with {100 * (1 - self.alpha):g}% confidence"
-        if not self.settled:
-            needs = _listing(
-                f"{row['more_replications']:,} of {describe(row['solution'])}"
-                for row in self.solutions
-                if row["more_replications"]
-            )
-            sentences.append(f"To choose one that is {goal}, run more replications: {needs}.")
-        elif self.best is not None and len(self.solutions) > 1:
-            sentences.append(f"No more replications are needed: the leader is {goal}.")
-        return "\n".join([*sentences, *self.warnings])
-
-    def _lead(self) -> str:
-        if self.best is None or self.estimate is None:
-            row = next(row for row in self.solutions if row["solution"] == self.nearest_miss)
-            means = " and ".join(
-                f"{check['mean']:.6g} for {check['constraint']}" for check in row["constraints"]
-            )
-            verb = "meets" if self.settled else "is yet known to meet"
-            return (
-                f"No scenario {verb} the limits. The nearest is {describe(row['solution'])}, "
-                f"with a mean of {means}."
-            )
-        spread = "from one replication"
-        if self.interval:
-            low, high = map(self.format, self.interval)
-            spread = f"{100 * (1 - self.alpha):g}% interval {low} to {high}"
-        among = " among those known to meet the limits" if self.constraints else ""
-        return (
-            f"{describe(self.best)} leads{among}, with a mean {self.objective} of "
-            f"{self.format(self.estimate)} ({spread})."
-        )
-
-    def _names(self, status: str) -> str:
-        return _listing(describe(r["solution"]) for r in self.solutions if r["status"] == status)
-
-
-def _listing(items: Iterable[str]) -> str:
-    names = list(items)
-    rest = f"; and {len(names) - _MOST_NAMED:,} more scenario(s)" * (len(names) > _MOST_NAMED)
-    return "; ".join(names[:_MOST_NAMED]) + rest
 
 
 class _Samples(NamedTuple):
@@ -237,7 +131,7 @@ def _interval(mean: float, half_width: float) -> list[float] | None:
 def _summarize(observations: Observations, output: str) -> _Samples:
     rows = []
     for scenario, outputs in observations.items():
-        name = describe(_solution(scenario))
+        name = name_of(_solution(scenario))
         if not isinstance(outputs, Mapping):
             raise InputError(f"{name} needs a dict of outputs, such as {{{output!r}: [1.2, 1.4]}}.")
         if output not in outputs:
@@ -325,7 +219,7 @@ def _warnings(scenarios: list[Any], outputs: list[_Samples]) -> tuple[str, ...]:
         "or an event is rare": (counts > 1) & constant,
     }
     warnings = [
-        f"{text}: {_listing(describe(_solution(scenarios[at])) for at in np.flatnonzero(hit))}."
+        f"{text}: {listing(name_of(_solution(scenarios[at])) for at in np.flatnonzero(hit))}."
         for text, hit in cases.items()
         if hit.any()
     ]

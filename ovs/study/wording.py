@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ovs.selection.procedure import percent
@@ -170,11 +170,14 @@ def _closing(facts: Facts) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in facts["warnings"]]
 
 
+def listing(items: Iterable[str]) -> str:
+    names = list(items)
+    more = len(names) - _MOST_NAMED
+    return "; ".join([*names[:_MOST_NAMED], *[f"and {more:,} more"] * (more > 0)])
+
+
 def _listing(solutions: Sequence[Mapping[str, Any]]) -> str:
-    more = len(solutions) - _MOST_NAMED
-    return "; ".join(
-        [*map(describe, solutions[:_MOST_NAMED]), *[f"and {more:,} more"] * (more > 0)]
-    )
+    return listing(map(describe, solutions))
 
 
 def _count(n: int, noun: str) -> str:

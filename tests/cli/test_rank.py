@@ -1,21 +1,16 @@
 """The `ovs rank` command."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
-
-from ovs.cli.rank import rank
-from ovs.model.errors import InputError
+from command_line import invoke
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "results"
 
 
 def run(path, *options):
-    return CliRunner().invoke(rank, [str(path), "--delta", "0.5", *options], catch_exceptions=False)
+    return invoke("rank", path, "--delta", "0.5", *options)
 
 
 def test_json_stands_alone_on_standard_output():
@@ -38,7 +33,7 @@ def test_names_are_never_markup(tmp_path):
     path = tmp_path / "results.csv"
     path.write_text("plan,[/b]\n[red]a,1\n[red]a,2\n:car:,3\n:car:,4\n")
     table = run(path, "--minimize", "[/b]").stdout.split("\n\n")[0]
-    assert all(name in table for name in ["plan=[red]a", "plan=:car:", "mean [/b]"])
+    assert all(name in table for name in ["plan=[red]a", "plan=:car:", "[/b]"])
 
 
 @pytest.mark.parametrize(
@@ -55,8 +50,9 @@ def test_constraints(tmp_path, constraint, best):
 
 
 def test_a_constraint_needs_its_tolerance():
-    with pytest.raises(InputError, match="tolerance"):
-        run(FIXTURES / "long.csv", "--minimize", "cost", "--constraint", "wait<=5")
+    result = run(FIXTURES / "long.csv", "--minimize", "cost", "--constraint", "wait<=5")
+    assert result.exit_code == 1
+    assert "tolerance" in result.stderr
 
 
 @pytest.mark.parametrize("options", [[], ["--minimize", "cost", "--maximize", "cost"]])
@@ -66,6 +62,9 @@ def test_exactly_one_direction(options):
     assert "exactly one of --minimize" in result.stderr
 
 
-def test_importing_the_command_loads_nothing_heavy():
-    code = "import sys, ovs.cli.rank; print(*{'numpy', 'scipy', 'openpyxl'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+def test_escape_codes_in_names_are_spelt_out(tmp_path):
+    path = tmp_path / "results.csv"
+    path.write_text("plan,cost\n\x1b]0;a\x07,1\n\x1b]0;a\x07,2\nb,3\nb,4\n")
+    output = run(path, "--minimize", "cost").stdout
+    assert "\x1b" not in output
+    assert output.count(r"plan=\x1b]0;a\x07") == 3

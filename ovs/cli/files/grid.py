@@ -55,7 +55,7 @@ def tidy(cell: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared."""
-    return tidy(name).casefold()
+    return tidy(name).casefold().lstrip("'")  # written before =, + or - to stop a formula
 
 
 def read_grid(path: FilePath, reading: Reading) -> Grid:
