@@ -201,10 +201,7 @@ class _Bernoulli:
 
     def simulate(self, x: dict[str, Any], rng: np.random.Generator, n: int) -> dict[str, Any]:
         primary, secondary = self.chances[x["system"] - 1]
-        return {
-            _PRIMARY: (rng.random(n) < primary).astype(float),
-            _SECONDARY: (rng.random(n) < secondary).astype(float),
-        }
+        return {_PRIMARY: rng.random(n) < primary, _SECONDARY: rng.random(n) < secondary}
 
     def exact(self, x: dict[str, Any]) -> dict[str, float]:
         return dict(zip((_PRIMARY, _SECONDARY), self.chances[x["system"] - 1], strict=True))

@@ -15,6 +15,10 @@ from ovs.sampling.cache import COUNT, CUBES, DRAWN, SHIFT, SQUARES, SUM
 
 compiled = njit(cache=True, error_model="numpy")
 
+# For what runs at every stage and allocates nothing: counting references to the feed's arrays
+# would cost as much as consuming ten observations.
+_borrowing = njit(cache=True, error_model="numpy", _nrt=False)
+
 SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST = range(7)
 """`Feed.meter`: replications consumed and allowed, switches, the row consumed last, the batch
 size, and the entries of `wanted` with their cost in replications."""
@@ -42,7 +46,7 @@ class Feed(NamedTuple):
     filled: np.ndarray
 
 
-@compiled
+@_borrowing
 def serve(feed: Feed, n: int) -> bool:
     """Bring the first n rows of `wanted` to their targets, in order: all of them or none."""
     counts, moments, spans, pool, wanted, _, meter, _ = feed
@@ -50,7 +54,7 @@ def serve(feed: Feed, n: int) -> bool:
     cost = 0
     at_hand = True
     for i in range(n):
-        row = wanted[i, ROW]
+        row = np.uint64(wanted[i, ROW])  # an unsigned index needs no check for wrapping around
         needed = max(0, wanted[i, TARGET] - counts[row, COUNT]) * batch
         held = spans[row, TAIL] - spans[row, HEAD]
         wanted[i, FIRST] = counts[row, DRAWN] + held
@@ -62,14 +66,14 @@ def serve(feed: Feed, n: int) -> bool:
         return False
 
     for i in range(n):
-        row = wanted[i, ROW]
+        row = np.uint64(wanted[i, ROW])
         new = wanted[i, TARGET] - counts[row, COUNT]
         if new <= 0:
             continue
         head = spans[row, HEAD]
         for output in range(pool.shape[1]):
             for step in range(new):
-                value = pool[head + step * batch, output]
+                value = pool[np.uint64(head + step * batch), output]
                 if batch > 1:
                     for within in range(1, batch):
                         value += pool[head + step * batch + within, output]
@@ -83,14 +87,14 @@ def serve(feed: Feed, n: int) -> bool:
         counts[row, COUNT] += new
         counts[row, DRAWN] += new * batch
         spans[row, HEAD] += new * batch
-        if meter[LAST_ROW] != row:
-            meter[LAST_ROW] = row
+        if meter[LAST_ROW] != wanted[i, ROW]:
+            meter[LAST_ROW] = wanted[i, ROW]
             meter[SWITCHES] += 1
     meter[SPENT] += cost
     return True
 
 
-@compiled
+@_borrowing
 def reach(feed: Feed, rows: np.ndarray, members: np.ndarray, stage: int) -> bool:
     """Bring `rows[members]` to `stage` observations each. False if that must be asked for."""
     wanted = feed.wanted
@@ -100,7 +104,7 @@ def reach(feed: Feed, rows: np.ndarray, members: np.ndarray, stage: int) -> bool
     return serve(feed, len(members))
 
 
-@compiled
+@_borrowing
 def read_means(
     feed: Feed, measure: int, rows: np.ndarray, members: np.ndarray, means: np.ndarray
 ) -> None:

@@ -78,12 +78,13 @@ def _number(name: str, value: Any) -> float:
 
 def read_block(problem: Problem, returned: Any, block: np.ndarray) -> None:
     """Write a vectorized call's outputs into `block`, a column per output."""
+    shape = (len(block),)
     for index, value in enumerate(_pick(problem, returned)):
         try:
             column = np.asarray(value)
         except ValueError:
             column = np.asarray(None)
-        if column.dtype.kind not in "fiub" or column.shape != block.shape[:1]:
+        if column.dtype.kind not in "fiub" or column.shape != shape:
             got = (
                 f"the shape {column.shape}" if column.dtype.kind in "fiub" else reprlib.repr(value)
             )

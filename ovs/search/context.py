@@ -115,9 +115,11 @@ class SearchContext:
     def top_up(self, handles: np.ndarray, counts: np.ndarray | int) -> None:
         """`Sampler.top_up`, leaving out the solutions that fail and are excluded."""
         while True:
-            kept = np.isin(handles, self.sampler.usable(handles))
+            if self.sampler.account.excluded:
+                kept = np.isin(handles, self.sampler.usable(handles))
+                handles, counts = handles[kept], np.broadcast_to(counts, kept.shape)[kept]
             with suppress(Excluded):
-                return self.sampler.top_up(handles[kept], np.broadcast_to(counts, kept.shape)[kept])
+                return self.sampler.top_up(handles, counts)
 
     def select(self, handles: np.ndarray, *, limit: int | None, refresh: int) -> Outcome:
         """`choose` on handles. The outcome always has a `best`."""
