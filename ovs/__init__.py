@@ -12,6 +12,7 @@ _EXPORTS = {
     "model.errors": ["InputError", "ModelError", "OvsError", "StoreError"],
     "model.problem": ["Constraint", "Problem"],
     "model.space": ["Space"],
+    "report.write": ["plot", "write_report"],
     "sampling.cache": ["SolutionCache"],
     "sampling.command": ["Command"],
     "sampling.sampler": ["Sampler"],

@@ -73,10 +73,16 @@ class Scores:
         """The variance that scoring adds to the mean of some picks' values, less that of others."""
         if self.errors.shape[1] < 2 or not len(added):
             return 0.0
-        mean_errors = self.errors[added].mean(axis=0)
+        weights = np.bincount(added, minlength=len(self.values)) / len(added)
         if subtracted is not None:
-            mean_errors = mean_errors - self.errors[np.atleast_1d(subtracted)].mean(axis=0)
-        return float(mean_errors.var(ddof=1) / len(mean_errors))
+            others = np.atleast_1d(subtracted)
+            weights -= np.bincount(others, minlength=len(self.values)) / len(others)
+        used = np.flatnonzero(weights)
+        errors = weights[used] @ self.errors[used]
+        # Common random numbers may cancel the noise altogether, and leave only rounding.
+        size = np.abs(self.values[used]) + np.abs(self.errors[used]).max(axis=1)
+        deviation = float(errors.std(ddof=1))
+        return deviation**2 / len(errors) if deviation > _ROUNDING * size.max(initial=0) else 0.0
 
 
 def score_exactly(

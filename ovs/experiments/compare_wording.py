@@ -9,6 +9,7 @@ from ovs.selection.procedure import percent
 from ovs.study.wording import Facts, describe, figure, mean_and_range
 
 SHARES = ("correct", "good", "scored", "no_answer", "unacceptable", "stopped")
+QUALITY = ("opportunity_cost", "correct", "good", "no_answer", "unacceptable")
 COSTS = ("replications", "switches", "total_cost")
 
 _WORTH_SAYING = 0.02
@@ -79,8 +80,7 @@ def table(facts: Facts, *wanted: str) -> list[list[str]]:
 
 def tables(facts: Facts) -> list[list[list[str]]]:
     """How good the picks were, and what they cost."""
-    quality = table(facts, "opportunity_cost", "correct", "good", "no_answer", "unacceptable")
-    return [quality, table(facts, *COSTS)]
+    return [table(facts, *QUALITY), table(facts, *COSTS)]
 
 
 def opening(facts: Facts) -> str:
@@ -167,8 +167,8 @@ def notes(facts: Facts) -> list[str]:
         )
     if reference is not None and measures(facts, "no_answer", "unacceptable"):
         lines.append(
-            "Runs with no answer or an unacceptable one count as misses in the percentages, and are "
-            "left out of the mean gap."
+            "Runs with no answer or an unacceptable one count as misses in the percentages, and "
+            "are left out of the mean gap."
         )
     if facts["switching_cost"]:
         lines.append(f"Total cost counts a switch as {facts['switching_cost']:g} replications.")

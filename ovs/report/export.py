@@ -7,6 +7,7 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -23,7 +24,9 @@ PathLike = str | os.PathLike[str]
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 # With their full-width twins, which some spreadsheets also take to start a formula.
-_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_SIGNS = "-=+@\uff1d\uff0b\uff0d\uff20"
+# Where a cell may begin: a spreadsheet that splits at semicolons or tabs ignores our quotes.
+_BEFORE_FORMULA = re.compile(rf'^(?=[\t\r\n])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[{_SIGNS}])')
 
 
 def check_writable(path: PathLike) -> Path:
@@ -65,8 +68,7 @@ def write_file(path: PathLike, content: str | bytes) -> None:
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Numbers stay numbers, None is empty, and text that could start a formula gets a leading '."""
     buffer = io.StringIO()
-    # Quoted text also stays in one cell where the spreadsheet splits at semicolons.
-    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.writer(buffer)
     writer.writerows([_cell(value) for value in row] for row in [header, *rows])
     return buffer.getvalue()
 
@@ -77,9 +79,7 @@ def _cell(value: Any) -> Any:
         return ""
     if isinstance(value, int | float):
         return value
-    text = str(value)
-    risky = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r", "\n"))
-    return "'" * risky + text
+    return _BEFORE_FORMULA.sub("'", str(value))
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

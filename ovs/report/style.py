@@ -19,6 +19,7 @@ GREY = "#8A8F98"
 WIDTH = 6.8
 """Inches. Narrow enough for the labels to be legible on a phone."""
 
+_LETTERS_PER_INCH = 11
 _MARKERS = "osD^vPX*"
 _LINES = ("-", "--", "-.", ":")
 
@@ -69,8 +70,29 @@ def number_ticks(axis: Any, *, whole: bool = False, most: int = 6) -> None:
     def label(value: float, _: int | None) -> str:
         return _tick(value, axis.get_majorticklocs())
 
-    axis.set_major_locator(MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_locator(_RoomyLocator(most, whole))
     axis.set_major_formatter(FuncFormatter(label))
+
+
+class _RoomyLocator(MaxNLocator):
+    """Fewer ticks along the bottom where their labels are long."""
+
+    def __init__(self, most: int, whole: bool) -> None:
+        super().__init__(most, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1 if whole else 2)
+        self._most = most
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        letters = axis.axes.bbox.width / axis.axes.figure.dpi * _LETTERS_PER_INCH
+        low, high = axis.get_view_interval()
+        for bins in range(self._most, 0, -1):
+            self.set_params(nbins=bins)
+            ticks = super().__call__()
+            needed = max(len(_tick(tick, ticks)) for tick in ticks) + 2
+            step = ticks[1] - ticks[0] if len(ticks) > 1 else high - low
+            if axis.axis_name == "y" or needed <= letters * step / abs(high - low):
+                break
+        return ticks
 
 
 def _tick(value: float, ticks: Iterable[float]) -> str:

@@ -1,0 +1,120 @@
+"""What a report is made from: a result's `to_dict()`, or the like for a run that gave none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ovs.model.errors import InputError
+from ovs.sampling.store.saved import Saved, Summary
+from ovs.sampling.streams import solution_name
+from ovs.selection.constants import student_t
+from ovs.study.evidence import number
+from ovs.study.wording import Facts, describe
+
+_ALPHA = 0.05
+_COMMON = {"summary", "direction", "objective", "alpha", "seed", "replications", "constraints"}
+_OF_STUDY = _COMMON | {"best", "solutions", "method", "nearest_miss", "warnings"}
+_OF_COMPARISON = _COMMON | {"methods", "differences", "runs", "basis"}
+
+
+def facts_of(result: Any) -> Facts:
+    if isinstance(result, Saved):
+        return result.result if result.finished and result.result else _unfinished(result)
+    facts = result.to_dict() if hasattr(result, "to_dict") else result
+    if isinstance(facts, Mapping) and (facts.keys() >= _OF_STUDY or facts.keys() >= _OF_COMPARISON):
+        return facts
+    raise InputError(
+        "A report needs the result of optimize, select or compare, its whole to_dict(), or what "
+        f"ovs.read_store returns; got a {type(result).__name__}."
+    )
+
+
+def is_comparison(facts: Facts) -> bool:
+    return "methods" in facts
+
+
+def focus(facts: Facts) -> tuple[str | None, str]:
+    """The name of the solution that a study's report is about, and what to call it."""
+    if facts["best"] is not None:
+        return solution_name(facts["best"]), "leading" if facts.get("stopped") else "chosen"
+    miss = facts["nearest_miss"]
+    return miss and solution_name(miss), "nearest miss"
+
+
+def estimate_of(facts: Facts, row: Facts, output: str) -> Facts:
+    """The "mean" and "interval" of an output, in a row of solutions or finalists."""
+    return row if output == facts["objective"] else row["outputs"][output]
+
+
+def violation(facts: Facts, row: Facts) -> float:
+    """By how many tolerances a row's means break a constraint at most; 0 if they break none."""
+    worst = 0.0
+    for constraint in facts["constraints"]:
+        mean = estimate_of(facts, row, constraint["name"])["mean"]
+        if mean is not None:
+            at_most, at_least = constraint["at_most"], constraint["at_least"]
+            excess = at_least - mean if at_most is None else mean - at_most
+            worst = max(worst, excess / constraint["tolerance"])
+    return worst
+
+
+def _unfinished(saved: Saved) -> Facts:
+    summaries = saved.summaries()
+    rows = [_row(summary, saved.outputs) for summary in summaries]
+    facts: dict[str, Any] = {
+        "direction": saved.direction,
+        "objective": saved.outputs[0],
+        "constraints": [
+            {key: getattr(c, key) for key in ("name", "at_most", "at_least", "tolerance")}
+            for c in saved.constraints
+        ],
+        "alpha": _ALPHA,
+        "seed": saved.seed,
+        "replications": sum(summary.replications for summary in summaries),
+        "solutions": rows,
+        "method": None,
+        "stopped": True,
+        "nearest_miss": None,
+        "warnings": [],
+    }
+    seen = [row for row in rows if row["replications"]]
+    facts["best"] = next((row["solution"] for row in seen if not violation(facts, row)), None)
+    lines = ["This run has not finished, so it has no answer yet."]
+    if facts["best"]:
+        among = " of those that look feasible" * bool(saved.constraints)
+        lines.append(
+            f"The best mean so far{among} is that of {describe(facts['best'])}. It may be luck, "
+            "and no guarantee holds."
+        )
+    elif seen:
+        facts["nearest_miss"] = min(seen, key=lambda row: violation(facts, row))["solution"]
+        lines.append(f"Nothing looks feasible. The nearest miss: {describe(facts['nearest_miss'])}")
+    lines.append(
+        f"The store holds {facts['replications']:,} replication(s) of {len(seen):,} solution(s), "
+        f"with seed {saved.seed}. Run the study again with the same store to go on."
+    )
+    if failures := sum(summary.failures for summary in summaries):
+        facts["warnings"].append(f"{failures:,} replication(s) failed.")
+        lines.append(f"Warning: {facts['warnings'][0]}")
+    return {"summary": "\n".join(lines), **facts}
+
+
+def _row(summary: Summary, outputs: tuple[str, ...]) -> dict[str, Any]:
+    n = summary.replications
+    factor = float(student_t(1 - _ALPHA / 2, n - 1)) / math.sqrt(n) if n > 1 else math.nan
+
+    def estimate(output: str) -> dict[str, Any]:
+        mean, half_width = summary.means[output], factor * math.sqrt(summary.variances[output])
+        interval = [mean - half_width, mean + half_width] if math.isfinite(half_width) else None
+        return {"mean": number(mean), "interval": interval}
+
+    return {
+        "solution": summary.solution,
+        "replications": n,
+        **estimate(outputs[0]),
+        "variance": number(summary.variances[outputs[0]]),
+        "outputs": {output: estimate(output) for output in outputs[1:]},
+        "verdict": None,
+    }

@@ -1,0 +1,207 @@
+"""The pictures of one `optimize` or `select`: its progress, its contenders and their constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import FigureBase
+
+from ovs.report.effort_plot import effort_panel
+from ovs.report.facts import estimate_of, focus, violation
+from ovs.report.panels import Panel, draw_intervals, height_of_rows, legend_below
+from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks
+from ovs.sampling.streams import solution_name
+from ovs.selection.procedure import percent
+from ovs.study.wording import Facts, describe
+
+_MOST_CONTENDERS = 12
+_MOST_CONSTRAINTS = 8
+_LONGEST_LABEL = 32
+
+_STAR = {"color": BLUE, "marker": "*", "markersize": 13}
+_CROSS = {"color": RED, "marker": "X", "markersize": 7, "label": "looks infeasible"}
+_DOT = {"color": GREY, "marker": "o", "markersize": 6}
+
+
+def panels(facts: Facts) -> dict[str, Panel]:
+    """Those that this result has the data for, by name."""
+    rows = contenders(facts)
+    if not rows:
+        return {}
+    found = {
+        "progress": _search_progress(facts) if facts.get("history") else _narrowing(facts),
+        "contenders": _contenders(facts, rows),
+        "constraints": _constraints(facts, rows) if facts["constraints"] else None,
+        "replications": effort_panel(facts),
+    }
+    return {name: panel for name, panel in found.items() if panel is not None}
+
+
+def contenders(facts: Facts) -> list[Facts]:
+    """The finalists, or else the few most promising solutions; the report's focus comes first."""
+    if facts.get("finalists"):
+        return facts["finalists"][:_MOST_CONTENDERS]
+    first, still_in = focus(facts)[0], set(map(solution_name, facts.get("contenders", ())))
+
+    def promise(row: Facts) -> tuple[bool, bool, float]:
+        name = solution_name(row["solution"])
+        return name != first, name not in still_in, violation(facts, row)
+
+    rows = [row for row in facts["solutions"] if row["mean"] is not None]
+    return sorted(rows, key=promise)[:_MOST_CONTENDERS]
+
+
+def _objective_label(facts: Facts) -> str:
+    better = "lower" if facts["direction"] == "minimize" else "higher"
+    return f"mean {literal(facts['objective'], 24)} ({better} is better)"
+
+
+def _search_progress(facts: Facts) -> Panel:
+    known = {solution_name(row["solution"]): row for row in facts["solutions"]}
+    rows = [known[solution_name(entry["best"])] for entry in facts["history"]]
+    spent = np.array([entry["replications"] for entry in facts["history"]])
+    means = np.array([row["mean"] for row in rows], float)
+    infeasible = np.array([violation(facts, row) > 0 for row in rows])
+    end = facts["replications"]
+    fresh = sum(row["replications"] for row in facts["finalists"])
+
+    def draw(figure: FigureBase) -> None:
+        (axes,) = new_axes(figure)
+        axes.step([*spent, end], [*means, means[-1]], where="post", color=BLUE, label="best so far")
+        if infeasible.any():
+            axes.plot(spent[infeasible], means[infeasible], linestyle="none", **_CROSS)
+        if fresh:
+            axes.axvspan(end - fresh, end, color=GREY, alpha=0.15, lw=0, label="checking finalists")
+        if facts["estimate"] is not None:
+            axes.plot([end, end], facts["interval"] or [np.nan] * 2, color="black", linewidth=2)
+            star = _STAR | {"color": "black", "linestyle": "none", "label": "the answer"}
+            axes.plot(end, facts["estimate"], **star)
+        axes.set(xlim=(0, end * 1.03), xlabel="replications used", ylabel=_objective_label(facts))
+        number_ticks(axes.xaxis, whole=True)
+        number_ticks(axes.yaxis)
+        legend_below(figure, axes, 4)
+
+    return Panel(
+        "Progress of the search",
+        "The mean of whichever solution was leading, from all the replications that the search "
+        "gave it. A line that is still improving at the right suggests that a larger budget would "
+        "find more. These means are noisy and tend to flatter.",
+        3.7,
+        draw,
+    )
+
+
+def _narrowing(facts: Facts) -> Panel | None:
+    counts, times = np.unique(
+        [row["replications"] for row in facts["solutions"]], return_counts=True
+    )
+    if len(counts) < 2:
+        return None
+    reached = times[::-1].cumsum()[::-1]
+
+    def draw(figure: FigureBase) -> None:
+        (axes,) = new_axes(figure)
+        axes.stairs(reached, [0, *counts], color=BLUE, fill=True, alpha=0.15)
+        axes.stairs(reached, [0, *counts], color=BLUE, linewidth=1.5)
+        axes.set(xlim=(0, None), xlabel="replications of one solution")
+        axes.set_ylabel("solutions that got this many")
+        number_ticks(axes.xaxis, whole=True)
+        if reached[0] > 200:
+            axes.set(yscale="log", ylim=(0.7, None))
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+        else:
+            number_ticks(axes.yaxis, whole=True)
+
+    return Panel(
+        "How the field narrowed",
+        "Each step down is where sampling ended for some solutions. Clear cases need few "
+        "replications, and close ones need many.",
+        2.9,
+        draw,
+    )
+
+
+def _labels(rows: Sequence[Facts], role: str) -> list[str]:
+    """Numbered as in the page's table. Long ones keep only what sets the rows apart."""
+    solutions = [row["solution"] for row in rows]
+    changes = [{k: v for k, v in x.items() if v != solutions[0][k]} for x in solutions]
+    varying = {name for change in changes for name in change}
+    choices = (
+        [describe(x) for x in solutions],
+        [describe({k: v for k, v in x.items() if k in varying}) or role for x in solutions],
+        [f"as 1, but {describe(change)}" if change else role for change in changes],
+    )
+    texts = next((c for c in choices if max(map(len, c)) <= _LONGEST_LABEL), choices[-1])
+    if len(varying) == 1 and texts is choices[-1]:
+        texts = [str(x[next(iter(varying))]) for x in solutions]
+    return [f"{literal(text, _LONGEST_LABEL)}  ({n})" for n, text in enumerate(texts, 1)]
+
+
+def _looks(facts: Facts, rows: Sequence[Facts]) -> list[dict[str, Any]]:
+    first, role = focus(facts)
+    return [
+        _STAR | {"label": role, "color": RED if facts["best"] is None else BLUE}
+        if solution_name(row["solution"]) == first
+        else _CROSS
+        if row["verdict"] == "infeasible"
+        or (row["verdict"] != "feasible" and violation(facts, row))
+        else _DOT
+        for row in rows
+    ]
+
+
+def _contenders(facts: Facts, rows: Sequence[Facts]) -> Panel:
+    def draw(figure: FigureBase) -> None:
+        (axes,) = new_axes(figure)
+        draw_intervals(axes, _labels(rows, focus(facts)[1]), rows, _looks(facts, rows))
+        axes.set_xlabel(_objective_label(facts))
+        legend_below(figure, axes)
+
+    finalists = facts.get("finalists")
+    shown, every = len(rows), len(finalists or facts["solutions"])
+    some = f"{shown} of the {every:,}. " * (shown < every)
+    source = (
+        "They come from fresh replications, which had no part in picking the finalists."
+        if finalists
+        else "The same replications ranked them, so the top ones may look a little too good."
+    )
+    return Panel(
+        "The finalists" if finalists else "The contenders",
+        f"{some}Each mark is an estimated mean, and its line the {percent(1 - facts['alpha'])} "
+        f"interval: the shorter the line, the surer the estimate. {source}",
+        height_of_rows(shown) + 0.3,
+        draw,
+    )
+
+
+def _constraints(facts: Facts, rows: Sequence[Facts]) -> Panel:
+    constraints = facts["constraints"][:_MOST_CONSTRAINTS]
+    some = f"The first {len(constraints)}. " * (len(constraints) < len(facts["constraints"]))
+    return Panel(
+        "The constraints",
+        f"{some}The dashed line is the limit, and the red side breaks it. Within the grey band, "
+        "the tolerance, a solution may be called either feasible or infeasible.",
+        height_of_rows(len(rows)) * len(constraints),
+        partial(_draw_constraints, facts, rows, constraints),
+    )
+
+
+def _draw_constraints(
+    facts: Facts, rows: Sequence[Facts], constraints: Sequence[Facts], figure: FigureBase
+) -> None:
+    labels, looks = _labels(rows, focus(facts)[1]), _looks(facts, rows)
+    for axes, constraint in zip(new_axes(figure, len(constraints)), constraints, strict=True):
+        name, tolerance = constraint["name"], constraint["tolerance"]
+        side = "at_least" if constraint["at_most"] is None else "at_most"
+        limit = constraint[side]
+        draw_intervals(axes, labels, [estimate_of(facts, row, name) for row in rows], looks)
+        axes.axvline(limit, color="black", linestyle="--", linewidth=1)
+        axes.axvspan(limit - tolerance, limit + tolerance, color=GREY, alpha=0.2, lw=0)
+        low, high = axes.get_xlim()
+        wrong = (limit + tolerance, high) if side == "at_most" else (low, limit - tolerance)
+        axes.axvspan(*wrong, color=RED, alpha=0.08, lw=0)
+        must = f"must be {side.replace('_', ' ')} {limit:g}"
+        axes.set(xlim=(low, high), xlabel=f"mean {literal(name, 22)} ({must})")

@@ -1,0 +1,80 @@
+"""A result as a page, a figure, a table or JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ovs.model.errors import InputError, suggest
+from ovs.report import export
+from ovs.report.export import FIGURE_SUFFIXES, PathLike
+from ovs.report.facts import facts_of, is_comparison
+from ovs.report.tables import flatten, tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Part = TypeVar("_Part")
+
+SUFFIXES = (".html", ".htm", ".csv", ".json", *FIGURE_SUFFIXES)
+
+
+def check_report_path(path: PathLike) -> str:
+    """Refuse a path that `write_report` would refuse, before a long run. Returns its suffix."""
+    export.check_writable(path)
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(
+            f"The suffix of {path} must say what to write: .html for a page, .csv for a table, "
+            ".json for everything, or .png, .svg or .pdf for a figure."
+        )
+    return suffix
+
+
+def write_report(result: Any, path: PathLike, *, part: str | None = None) -> None:
+    """Write the result of `optimize`, `select` or `compare`, its `to_dict()`, or a `read_store`.
+
+    The suffix chooses the form: .html is one self-contained page, .json is `to_dict()`, .png, .svg
+    and .pdf are `plot(result, part)`, and .csv is the table `part`. A study has the tables
+    "solutions" (the default), "finalists" and "history"; a comparison has "methods" (the default),
+    "runs", "differences" and "progress".
+    """
+    suffix, facts = check_report_path(path), facts_of(result)
+    if suffix in FIGURE_SUFFIXES:
+        export.write_figure(path, plot(facts, part))
+    elif suffix == ".csv":
+        found = tables(facts)
+        rows = next(iter(found.values())) if part is None else _choose(found, part, "table")
+        export.write_csv(path, *flatten(rows))
+    elif part is not None:
+        raise InputError(f"part chooses a table or a figure; leave it out for a {suffix} file.")
+    elif suffix == ".json":
+        export.write_json(path, dict(facts))
+    else:
+        from ovs.report import compare_page, study_page
+
+        (compare_page.page if is_comparison(facts) else study_page.page)(facts).write(path)
+
+
+def plot(result: Any, part: str | None = None) -> Figure:
+    """A matplotlib figure of all the pictures on a result's page, or of the one named `part`.
+
+    A study has "progress", "contenders", "constraints" and "replications"; a comparison has
+    "quality", "progress", "cost" and "differences". A notebook shows the figure as it is.
+    """
+    from ovs.report import compare_plots, panels, study_plots
+
+    facts = facts_of(result)
+    found = (compare_plots.panels if is_comparison(facts) else study_plots.panels)(facts)
+    if not found:
+        raise InputError("There is nothing to draw yet: no replication has given a result.")
+    if part is None:
+        return panels.stack(list(found.values()))
+    return _choose(found, part, "picture").figure()
+
+
+def _choose(parts: Mapping[str, _Part], name: str, noun: str) -> _Part:
+    if not isinstance(name, str) or name not in parts:
+        raise InputError(f"This result has no {noun} {name!r}. {suggest(name, parts)}")
+    return parts[name]
