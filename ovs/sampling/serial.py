@@ -18,7 +18,8 @@ class Serial(Source):
     """Runs exactly what is asked for, in the order asked."""
 
     def __init__(self, problem: Problem, *, tolerant: bool) -> None:
-        self._problem = problem
+        assert problem.simulate is not None
+        self._problem, self._simulate = problem, problem.simulate
         self._tolerant = tolerant
         self._dealer = Dealer()
         self._audit = Audit(problem)
@@ -37,7 +38,7 @@ class Serial(Source):
 
     def singles(self, requests: Iterable[Request], watch: Watch | None) -> Delivery:
         problem, deal = self._problem, self._dealer.deal
-        simulate = problem.simulate if watch is None else watch.around(problem.simulate)
+        simulate = self._simulate if watch is None else watch.around(self._simulate)
         width, on_result = len(problem.outputs), self.on_result
         values: list[float] = []
         lengths: list[int] = []
@@ -62,7 +63,7 @@ class Serial(Source):
 
     def blocks(self, requests: Sequence[Request], watch: Watch | None) -> Delivery:
         problem, deal = self._problem, self._dealer.deal
-        simulate = problem.simulate if watch is None else watch.around(problem.simulate)
+        simulate = self._simulate if watch is None else watch.around(self._simulate)
         lengths = [count for _, _, count in requests]
         values = np.zeros((sum(lengths), len(problem.outputs)))
         failures: dict[int, Failure] = {}

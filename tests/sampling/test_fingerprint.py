@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 import pytest
 
+import ovs
 from ovs.sampling.store.fingerprint import Fingerprint, digest
 
 SCRIPT = '''
@@ -102,7 +103,7 @@ model = functools.partial(make(20), 21)
 '''
 FILES = {
     "script": SCRIPT,
-    "fingerprinted_helpers": "LAG = 22\ndef delay():\n    return LAG\ndef other():\n    return 26\n",
+    "fingerprinted_helpers": "LAG = 22\ndef delay(): return LAG\ndef other(): return 26\n",
     "fingerprinted_late": "FEE = 27\n",
 }
 
@@ -144,6 +145,7 @@ def parts(model):
         ("arange(5)", "arange(1, 6)", "model > TABLE"),
         ('"shift": 8', '"shift": 9', "model > CONFIG.shift"),
         ("demand.csv", "supply.csv", "model > DATA"),
+        ('HERE / "demand.csv"', 'HERE / "2024" / "demand.csv"', "model > DATA"),
         ("= 11", "= 0", "model > Mode.FAST"),
         ("return 12", "return 0", "model > Server > Base.wait"),
         ("13.0", "1.0", "model > Server.speed"),
@@ -255,6 +257,25 @@ def test_libraries_count_by_name_and_their_data_by_value():
     found = [parts(partial(model, tool)) for tool in tools]
     assert len({digest(each) for each in found}) == len(tools)
     assert list(found[0]) == ["model > tool", "model"]
+
+
+def test_a_wrapper_sees_the_problem_that_it_wraps():
+    def wrap(inner):
+        return parts(lambda x, rng: inner.simulate(x, rng, 1)["time"][0])
+
+    first, same, other = (wrap(ovs.problems.mm1(customers=n)) for n in (10, 10, 20))
+    assert first == same != other
+
+
+def test_values_under_keys_that_are_objects():
+    class Station:
+        pass
+
+    def with_rates(*rates):
+        table = {Station(): rate for rate in rates}
+        return parts(lambda x, rng: table)
+
+    assert with_rates(1, 3) == with_rates(1, 3) != with_rates(2, 3)
 
 
 def test_data_that_contain_themselves_or_nest_deeply():

@@ -210,6 +210,31 @@ def test_failures_that_ended_a_run_are_tried_again(on_error, store):
     assert not any(o.failure for o in ovs.read_store(store).observations())
 
 
+def test_failures_are_tried_again_under_another_timeout(store):
+    run = selecting(ovs.Naive(n=3), candidates=list(SPACE)[:2], on_error="retry", store=store)
+
+    def model(x, rng):
+        if store.with_suffix(".down").exists() and rng.random() < 0.5:
+            raise TimeoutError
+        return rng.random()
+
+    store.with_suffix(".down").touch()
+    failures = run(problem(model), seed=1).failures
+    store.with_suffix(".down").unlink()
+    assert run(problem(model)).failures == failures != []
+    assert not run(problem(model), timeout=600).failures
+
+
+def test_workers_fill_the_holes_in_a_store(store):
+    rows = ovs.ask(problem(), KN, store=store, seed=1).rows[::3]
+    ovs.tell(store, {row: bowl(row.solution, row.rng()) for row in rows})
+    result = ovs.select(problem(), KN, store=store, workers=2)
+    assert answer(result) == answer(ovs.select(problem(), KN, seed=1))
+    assert result.reused == len(rows)
+    assert len(ovs.read_store(store)) >= result.replications
+    assert answer(ovs.ask(problem(), KN, store=store).result) == answer(result)
+
+
 def test_warnings_about_the_model_outlive_the_run_that_noticed(store):
     rng = np.random.default_rng(1)
     careless = problem(lambda x, _: bowl(x, rng))

@@ -9,11 +9,13 @@ import datetime
 import inspect
 import json
 import os
+import sys
 from collections import deque
 from enum import Enum
 from functools import partial
 from hashlib import blake2b
 from numbers import Number
+from operator import itemgetter
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -52,6 +54,8 @@ class Fingerprint:
             model = model.func if isinstance(model, partial) else model.__func__
         # The model's own package is the user's code even where it is installed.
         self._home = package(getattr(model, "__module__", None))
+        file = getattr(sys.modules.get(getattr(model, "__module__", "")), "__file__", None)
+        self._folder = os.path.dirname(os.path.abspath(file)) if file else os.getcwd()
         self._readings: dict[CodeType, Reading] = {}
         # These hold on to the objects, because an id can be used again once its object is gone.
         self._altered: dict[int, Any] = {}
@@ -75,7 +79,7 @@ class Fingerprint:
         self._parts[name] = digest([self._parts.get(name), description])
 
     def _describe(self, name: str, value: Any) -> Any:
-        if simple := _simple(value):
+        if simple := _simple(value, self._folder):
             return simple
         if id(value) in self._altered or len(self._inside) > _DEEPEST:
             return None
@@ -101,9 +105,9 @@ class Fingerprint:
             return [self._describe(name, item) for item in value]
         if isinstance(value, dict):
             # Sorted, since a dict that was built from a set has another order in every process.
-            keys = {digest(_simple(key) or self._describe(name, key)): key for key in value}
-            kept = [(k, key) for k, key in sorted(keys.items()) if not self._is_state(value, key)]
-            return [(k, self._describe(name, value[key])) for k, key in kept]
+            kept = [key for key in value if not self._is_state(value, key)]
+            keys = sorted(((digest(self._describe(name, k)), k) for k in kept), key=itemgetter(0))
+            return [(text, self._describe(name, value[key])) for text, key in keys]
         if isinstance(value, np.ndarray):
             if value.dtype.hasobject:
                 return self._describe(name, value.tolist())
@@ -158,7 +162,8 @@ class Fingerprint:
         if earlier := self._seen_as(name, function, *args, *keywords.values()):
             return earlier
         owner = type(args[0]) if args else None
-        if hasattr(owner, "fingerprint") and getattr(owner, function.__name__, None) is function:
+        is_method = getattr(owner, function.__name__, None) is function
+        if is_method and hasattr(owner, "fingerprint"):
             return self._describe(name, (function.__name__, args, keywords))
 
         code = function.__code__
@@ -208,14 +213,15 @@ class Fingerprint:
         return True
 
 
-def _simple(value: Any) -> str | None:
+def _simple(value: Any, folder: str) -> str | None:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Enum):
-        return f"{value.name} {_simple(value.value)}"
+        return f"{value.name} {_simple(value.value, folder)}"
     if isinstance(value, str | PurePath):
         text = str(value)
-        if os.path.isabs(text):  # most likely from __file__, so it changes when the files move
-            text = "folder" if os.path.isdir(text) else os.path.basename(text)
+        # A path near the model's file most likely comes from __file__, and moves with it.
+        if (text + os.sep).startswith((folder + os.sep, os.path.dirname(folder) + os.sep)):
+            text = PurePath(os.path.relpath(text, folder)).as_posix()
         return ascii(text)
     return ascii(value) if isinstance(value, _PLAIN) else None

@@ -52,17 +52,21 @@ def scope_of(
 
 
 def follow(scope: dict[str, Step], path: Path, home: str) -> list[Step]:
-    """The steps along a path, for as far as it leads through dicts and the user's own objects."""
+    """The steps along a path, for as far as it leads through dicts and objects."""
     steps = [scope[path[0]]] if path[0] in scope else []
     for key in path[1:] if steps else ():
         holder, is_name = steps[-1].value, isinstance(key, str)
         if isinstance(holder, dict) and not (is_name and hasattr(type(holder), key)):
             steps.append(Step(holder, key, dict.get(holder, key, MISSING)))
-        elif is_name and is_open(holder, home):
+        elif is_name and (is_open(holder, home) or key in _plain_attributes(holder)):
             steps.append(Step(holder, key, attribute(holder, key)))
         else:
             break
     return steps
+
+
+def _plain_attributes(value: Any) -> Iterable[str]:
+    return () if isinstance(value, ModuleType | type) else getattr(value, "__dict__", ())
 
 
 def attribute(holder: Any, name: str) -> Any:
