@@ -41,13 +41,12 @@ class Pace:
         share = max(-(-waiting // idle), 2 * self.overhead / self.cost)
         return max(1, int(min(share, self.longest / self.cost)))
 
-    def extension(self, series: int, workers: int) -> int:
-        """By how much to lengthen each of that many requests. It grows as a race goes on."""
-        if not self.quick:
-            return 0
-        seconds = min(self.overhead + self._streak * self.cost / 4, workers * self.longest)
-        return int((seconds / series + _PIECE_SECONDS) / self.cost)
+    def room(self, simulated: int, used: int, at_once: int) -> int:
+        """How much more look-ahead may be run: a share of all, but enough to fill the workers."""
+        least = max(at_once, self.longest / self.cost)
+        return max(0, int(max(least, _MOST_UNUSED * simulated)) - max(0, simulated - used))
 
-    def allowance(self, simulated: int, workers: int, call: int) -> int:
-        """How many replications may lie unused, with `call` of them in each call."""
-        return 0 if self.quick else max(workers * call, int(_MOST_UNUSED * simulated))
+    def extension(self, room: int, series: int, workers: int) -> int:
+        """By how much to lengthen each of that many requests. It grows as a race goes on."""
+        seconds = min(self.overhead + self._streak * self.cost / 4, workers * self.longest)
+        return min(int((seconds / series + _PIECE_SECONDS) / self.cost), room // series)

@@ -81,8 +81,11 @@ class Parallel(Source):
         self._pool, self._tolerant, self._exact = pool, tolerant, exact
         self._audit, self._pace = Audit(problem), Pace(pool.overhead)
         self._watch: Watch | None = None
+        self._breakdown: BaseException | None = None
         self._deaths: Counter[Mark] = Counter()
         self._used = self._losses = 0
+        # What was delivered beyond a request counts as used once its series asks for more.
+        self._surplus: dict[tuple[bytes, str], int] = {}
         self._forget()
 
     def _forget(self) -> None:
@@ -120,13 +123,14 @@ class Parallel(Source):
             self._forget()
 
     def _fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+        for series, _, count in requests:
+            self._used += count + self._surplus.pop((series.key, series.name), 0)
         extension = 0
-        if ahead and requests:
-            extension = self._pace.extension(len(requests), self._pool.size)
-            extension = min(extension, ahead // len(requests))
+        if ahead and self._pace.quick:
+            room = min(ahead, self._pace.room(self.simulated, self._used, self._pool.size))
+            extension = self._pace.extension(room, len(requests), self._pool.size)
         orders = [self._order(request, extension) for request in requests]
-        asked = self._used + sum(count for _, _, count in requests)
-        self._guesses = self._guess(requests, orders, ahead, asked)
+        self._guesses = self._guess(requests, orders, 0 if self._pace.quick else ahead)
 
         parts = [np.empty((0, self._width))]
         lengths: list[int] = []
@@ -145,11 +149,11 @@ class Parallel(Source):
                 parts.append(outcome)
                 at += len(outcome)
             lengths.append(at - first)
+            if at > end:
+                self._surplus[series.key, series.name] = at - end
             if not order.track:
                 self._tracks.pop((series.key, series.name), None)
-        delivered = sum(lengths) + len(failures)
-        self._used += delivered
-        self._pace.count(delivered, sequential=ahead > 0)
+        self._pace.count(sum(lengths), sequential=ahead > 0)
         return Delivery(np.concatenate(parts), lengths, failures)
 
     def _outcome(self, order: _Order, rest: Request) -> np.ndarray | Failure | BaseException:
@@ -162,6 +166,8 @@ class Parallel(Source):
             elif piece.outcome is not None:
                 del track[first]
                 return piece.outcome
+            elif self._breakdown:
+                raise self._breakdown
             else:
                 self._dispatch()
                 self._collect(1.0 if self._running else 0.0)
@@ -188,9 +194,11 @@ class Parallel(Source):
         return order
 
     def _guess(
-        self, requests: Sequence[Request], orders: list[_Order], ahead: int, asked: int
+        self, requests: Sequence[Request], orders: list[_Order], ahead: int
     ) -> Iterator[_Piece]:
         """The calls that will probably be asked for next, the soonest first."""
+        if not ahead:
+            return
         ends = {
             id(order.track): (0, index, first + count)
             for index, ((_, first, count), order) in enumerate(zip(requests, orders, strict=True))
@@ -205,8 +213,7 @@ class Parallel(Source):
             if ahead < 0:
                 return
             if piece is None:
-                allowance = self._pace.allowance(self.simulated, self._pool.size, count)
-                if self.simulated + count - asked > allowance:
+                if self._pace.room(self.simulated, self._used, self._pool.size * count) < count:
                     return
                 piece = track[at] = _Piece(series, at, count, _Order(track, 0))
                 self._tracks[series.key, series.name] = track
@@ -281,7 +288,7 @@ class Parallel(Source):
         self._waiting += sum(piece.count for piece in again)
         self._losses = self._losses + 1 if trouble and culprit < 0 else 0
         if trouble and self._losses > (0 if trouble.fatal else 2 * self._pool.size):
-            raise trouble.unpacked() or ModelError(
+            self._breakdown = trouble.unpacked() or ModelError(
                 f"Worker after worker was lost before it could call the model: {trouble.cause}."
             )
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 import io
+import marshal
 import os
 import site
 import sys
 import sysconfig
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from importlib.machinery import PathFinder
-from types import ModuleType
+from itertools import accumulate
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -39,6 +40,8 @@ class _Pickler(cloudpickle.Pickler):
         # A cached function is pickled by its name, under which no worker finds a notebook's.
         if type(value) is _CACHED and value.__module__ == "__main__":
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if type(value) is CodeType:  # cloudpickle drops the file's name, which a traceback needs
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 
@@ -102,10 +105,16 @@ def _own_names(names: tuple[str, ...]) -> list[str]:
     return own
 
 
+@functools.lru_cache(maxsize=1024)
 def _travels(module: ModuleType) -> bool:
     """Whether a module is a loose file, and not part of a package that workers can import."""
-    top = module.__name__.partition(".")[0]
-    package = sys.modules.get(top)
-    if not hasattr(package, "__path__"):
+    if "." not in module.__name__ and not hasattr(module, "__path__"):
         return True
-    return getattr(package, "__file__", None) is None and PathFinder.find_spec(top) is None
+    spec, path = None, None
+    for name in accumulate(module.__name__.split("."), "{}.{}".format):
+        with suppress(AttributeError, ImportError, KeyError):
+            spec = next(filter(None, (hook.find_spec(name, path) for hook in sys.meta_path)), None)
+        if spec is None:
+            return True
+        path = spec.submodule_search_locations or []
+    return spec is None or spec.origin != module.__file__

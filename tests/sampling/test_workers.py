@@ -1,0 +1,379 @@
+"""Workers give the serial answer, whatever the model does to them."""
+
+import importlib.util
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+import traceback
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import ovs
+from ovs.sampling.runners import open_runner
+from ovs.sampling.streams import Purpose, Streams
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
+
+SPACE = ovs.Space({"a": range(5)})
+SSM = ovs.SSM(delta=0.3)
+SERIES = [Streams(1, False, Purpose.SEARCH).series({"a": a}, str(a)) for a in range(3)]
+
+
+def problem(model, **options):
+    return ovs.Problem(model, SPACE, direction="minimize", **options)
+
+
+def answer(result, *, causes=True):
+    found = result.to_dict() | {"unused": None, "summary": None}  # which tells of the unused
+    if not causes:
+        found["warnings"] = None
+        found["failures"] = [failure | {"cause": None} for failure in found["failures"]]
+    return found
+
+
+def noisy(x, rng):
+    return 0.3 * x["a"] + rng.normal()
+
+
+def slow(x, rng):
+    time.sleep(0.003)
+    return noisy(x, rng)
+
+
+def block(x, rng, n):
+    return 0.05 * x["a"] + rng.normal(size=n)
+
+
+def failing(base, share):
+    def model(x, rng, *n):
+        outputs = base(x, rng, *n)
+        if rng.random() < share:
+            raise ZeroDivisionError("unlucky")
+        return outputs
+
+    return model
+
+
+def once_unlucky(mishap):
+    """A model that calls `mishap` in one certain replication."""
+
+    def model(x, rng):
+        if x["a"] == 1 and rng.bit_generator.seed_seq.replication == 6:
+            mishap()
+        return noisy(x, rng)
+
+    return model
+
+
+def fail():
+    raise ZeroDivisionError
+
+
+def gone(pid):
+    for _ in range(200):
+        try:
+            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def noted_pids(folder, count):
+    for _ in range(1200):
+        if len(pids := [int(path.name) for path in folder.glob("[0-9]*")]) >= count:
+            return pids
+        time.sleep(0.05)
+    raise AssertionError(f"only {pids} started")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(params=[2, pytest.param(8, marks=pytest.mark.slow), "dask"])
+def workers(request):
+    return request.getfixturevalue("client") if request.param == "dask" else request.param
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (problem(noisy), {}),
+        (problem(noisy), {"crn": True, "batch": 3}),
+        (problem(slow), {"budget": 120}),
+        (problem(block, vectorized=True), {}),
+        (problem(failing(noisy, 0.05)), {"on_error": "retry"}),
+        (problem(failing(slow, 0.1)), {"on_error": "retry", "budget": 120}),
+        (problem(failing(noisy, 0.01)), {"on_error": "exclude"}),
+        (problem(failing(block, 0.3), vectorized=True), {"on_error": "retry"}),
+    ],
+)
+def test_select_gives_the_serial_answer(model, options, workers):
+    expected = ovs.select(model, SSM, seed=3, **options)
+    assert bool(expected.failures) == ("on_error" in options)
+    assert answer(ovs.select(model, SSM, seed=3, workers=workers, **options)) == answer(expected)
+
+
+@pytest.mark.parametrize("search", [None, ovs.RandomSearch()])
+def test_optimize_gives_the_serial_answer(search, workers):
+    model = ovs.Problem(failing(noisy, 0.02), ovs.Space({"a": range(200)}), direction="minimize")
+    options = {"budget": 400, "delta": 0.5, "seed": 2, "search": search, "on_error": "retry"}
+    found = ovs.optimize(model, workers=workers, **options)
+    assert answer(found) == answer(ovs.optimize(model, **options))
+
+
+def test_eight_workers_give_the_serial_answer():
+    found = ovs.select(problem(slow), SSM, seed=3, workers=8)
+    assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
+    assert 0 < found.unused <= 0.25 * (found.replications + found.unused)
+
+
+def test_a_scheduler_address_will_do(client):
+    found = ovs.select(problem(noisy), SSM, seed=3, workers=client.scheduler.address)
+    assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
+    assert not any(client.run(lambda dask_worker: "ovs-" in str([*dask_worker.plugins])).values())
+
+
+def test_the_first_failure_in_order_is_raised_with_its_traceback(workers):
+    model = problem(failing(noisy, 0.3))
+    with pytest.raises(ovs.ModelError) as expected:
+        ovs.select(model, SSM, seed=1)
+    with pytest.raises(ovs.ModelError) as found:
+        ovs.select(model, SSM, seed=1, workers=workers)
+    assert str(found.value) == str(expected.value)
+    assert isinstance(found.value.__cause__, ZeroDivisionError)
+    assert 'raise ZeroDivisionError("unlucky")' in "".join(traceback.format_exception(found.value))
+
+
+def test_a_failure_in_look_ahead_waits_until_it_is_asked_for():
+    source = open_runner(problem(once_unlucky(fail)), workers=2)
+    failures = []
+    source.on_failure = failures.append
+    source.fetch([(SERIES[1], 0, 5)], 0)
+    assert not source.fetch([(SERIES[1], 5, 1)], 100).failures
+    with pytest.raises(ovs.ModelError, match="replication 6"):
+        source.fetch([(SERIES[1], 6, 1)], 100)
+    source.close()
+    assert [failure.replication for failure in failures] == [6]
+
+
+@pytest.mark.parametrize("model", [noisy, slow])
+def test_any_ranges_are_answered_and_every_result_is_announced(model):
+    rng = np.random.default_rng(5)
+    serial = open_runner(problem(noisy))
+    truth = {series.name: serial.fetch([(series, 0, 5000)], 0).values for series in SERIES}
+    source, announced = open_runner(problem(model), workers=2), []
+
+    def on_result(series, first, rows):
+        assert (rows == truth[series.name][first : first + len(rows)]).all()
+        announced.append(len(rows))
+
+    source.on_result = on_result
+    for _ in range(40):
+        requests = [
+            (SERIES[a], first, 1 + n)
+            for a, first, n in rng.integers(0, [3, 20, 4], (3, 3)).tolist()
+        ]
+        values, lengths, _ = source.fetch(requests, int(rng.integers(2)) * 50)
+        parts = np.split(values, np.cumsum(lengths))
+        for (series, first, count), rows in zip(requests, parts, strict=False):
+            assert len(rows) >= count
+            assert (rows == truth[series.name][first : first + len(rows)]).all()
+    source.close()
+    assert source.simulated - 2 * 50 <= sum(announced) <= source.simulated
+
+
+@pytest.mark.parametrize("model", [noisy, slow])
+def test_look_ahead_stays_within_the_spare_budget(model):
+    source = open_runner(problem(model), workers=2)
+    source.fetch([(SERIES[0], 0, 20)], 0)
+    assert source.simulated == 20
+    for first in range(20, 30):
+        if source.fetch([(SERIES[0], first, 1)], 29 - first).lengths != [1]:
+            break
+    source.close()
+    assert source.simulated <= 30
+
+
+def test_a_store_keeps_look_ahead_and_resumes_without_workers(tmp_path):
+    first = ovs.select(problem(slow), SSM, seed=3, workers=2, store=tmp_path / "s.db")
+    again = ovs.select(problem(slow), SSM, seed=3, store=tmp_path / "s.db")
+    assert (again.best, again.estimate) == (first.best, first.estimate)
+    assert again.reused >= again.replications == first.replications
+
+
+def test_a_missing_output_is_raised_whatever_on_error_says():
+    model = problem(lambda x, rng: {"cost": rng.random()}, objective="cots")
+    with pytest.raises(ovs.InputError, match="Did you mean 'cost'"):
+        ovs.select(model, SSM, workers=2, on_error="retry")
+
+
+@pytest.mark.parametrize(
+    ("death", "cause", "where"),
+    [
+        (lambda: os._exit(3), "exit code 3", 2),
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), "SIGKILL", "dask"),
+        pytest.param(
+            lambda: os.kill(os.getpid(), signal.SIGSEGV), "SIGSEGV", 2, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_replication_that_kills_its_worker_twice_has_failed(death, cause, where, request):
+    workers = request.getfixturevalue("client") if where == "dask" else where
+    found = ovs.select(problem(once_unlucky(death)), SSM, seed=1, workers=workers, on_error="retry")
+    expected = ovs.select(problem(once_unlucky(fail)), SSM, seed=1, on_error="retry")
+    assert answer(found, causes=False) == answer(expected, causes=False)
+    assert cause in found.failures[0]["cause"]
+
+
+def test_a_replication_whose_worker_dies_once_is_run_again(tmp_path):
+    def die_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+
+    found = ovs.select(problem(once_unlucky(die_once)), SSM, seed=1, workers=2)
+    assert (tmp_path / "died").exists()
+    assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=1))
+
+
+@pytest.mark.parametrize("where", [1, 2, "dask"])
+def test_a_timeout_ends_a_deaf_replication_and_its_children(where, tmp_path, request):
+    def hang():
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        orphan = subprocess.check_output(["sh", "-c", "sleep 600 >/dev/null & echo $!"])
+        apart = subprocess.Popen(["sleep", "600"], start_new_session=True)
+        for pid in os.getpid(), int(orphan), apart.pid:
+            (tmp_path / str(pid)).touch()
+        time.sleep(600)
+
+    workers = request.getfixturevalue("client") if where == "dask" else where
+    options = {"seed": 1, "on_error": "exclude"}
+    found = ovs.select(problem(once_unlucky(hang)), SSM, workers=workers, timeout=1, **options)
+    expected = ovs.select(problem(once_unlucky(fail)), SSM, **options)
+    assert answer(found, causes=False) == answer(expected, causes=False)
+    assert "timeout of 1 s" in found.failures[0]["cause"]
+    assert all(map(gone, noted_pids(tmp_path, 3)))
+    assert where != 1 or found.unused == 0
+
+
+def test_a_timeout_shows_where_the_model_hung():
+    with pytest.raises(ovs.ModelError, match="timeout") as raised:
+        ovs.select(problem(once_unlucky(lambda: time.sleep(600))), SSM, seed=1, timeout=0.5)
+    assert "time.sleep(600)" in "".join(traceback.format_exception(raised.value))
+
+
+def test_a_model_that_cannot_be_sent_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(ovs.InputError, match=r"cannot be sent.*lock"):
+        ovs.select(problem(lambda x, rng: lock.locked()), SSM, workers=2)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "message"),
+    [
+        ((importlib.import_module, ("absent_simulator",)), "cannot load.*absent_simulator"),
+        pytest.param((os._exit, (4,)), "lost before.*exit code 4", marks=pytest.mark.slow),
+    ],
+)
+def test_a_model_that_cannot_be_loaded_is_no_failure_to_retry(recipe, message):
+    class Model:
+        def __call__(self, x, rng):
+            return 0
+
+        def __reduce__(self):
+            return recipe
+
+    with pytest.raises(ovs.OvsError, match=message):
+        ovs.select(problem(Model()), SSM, workers=2, on_error="retry")
+
+
+def test_a_file_loaded_by_path_runs_as_it_is_in_memory(tmp_path, monkeypatch):
+    path = tmp_path / "plant.py"
+    path.write_text("LEVEL = 0\ndef simulate(x, rng):\n    return LEVEL + rng.random()\n")
+    spec = importlib.util.spec_from_file_location("plant", path)
+    plant = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, "plant", plant)
+    spec.loader.exec_module(plant)
+    plant.LEVEL = 50
+    assert ovs.select(problem(plant.simulate), SSM, workers=2).estimate > 50
+
+
+def test_workers_are_kept_see_the_environment_and_import_little(monkeypatch):
+    def model(x, rng):
+        heavy = {"numba", "scipy", "matplotlib"} & sys.modules.keys()
+        return {"pid": os.getpid(), "level": int(os.environ["LEVEL"]), "heavy": len(heavy)}
+
+    seen = []
+    for level in 1, 2:
+        monkeypatch.setenv("LEVEL", str(level))
+        source = open_runner(problem(model, objective="pid", track=["level", "heavy"]), timeout=60)
+        seen.append(source.fetch([(SERIES[0], 0, 1)], 0).values[0].tolist())
+        source.close()
+    assert seen == [[seen[0][0], 1, 0], [seen[0][0], 2, 0]]
+
+
+@pytest.mark.parametrize("workers", [0, -2, 1.5, True, None, "4", "many", 10**6])
+def test_bad_workers_are_refused(workers):
+    with pytest.raises(ovs.InputError, match="workers"):
+        ovs.select(problem(noisy), SSM, workers=workers)
+
+
+SCRIPT = """
+    import functools, os, pathlib, subprocess, time
+    import ovs
+    from ovs.sampling.runners import open_runner
+    from ovs.sampling.streams import Purpose, Streams
+
+    @functools.cache
+    def program():
+        return ["sleep", "600"]
+
+    def model(x, rng):
+        for pid in os.getpid(), subprocess.Popen(program()).pid:
+            pathlib.Path(str(pid)).touch()
+        sum(range(10**10))  # holds the interpreter
+
+    problem = ovs.Problem(model, ovs.Space({"a": [0]}), direction="minimize")
+    series = Streams(1, False, Purpose.SEARCH).series({"a": 0}, "a")
+    try:
+        open_runner(problem, workers=2).fetch([(series, 0, 10)], 0)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker must be able to run Python")
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
+def test_nothing_outlives_the_run(sign, tmp_path):
+    with subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(SCRIPT)],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        try:
+            pids = noted_pids(tmp_path, 4)
+        finally:
+            os.killpg(parent.pid, sign)
+        printed, _ = parent.communicate(timeout=30)
+    assert printed == (b"interrupted\n" if sign == signal.SIGINT else b"")
+    assert all(map(gone, pids))
