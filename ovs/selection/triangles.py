@@ -39,6 +39,7 @@ def from_summaries(
     """By Eq. (6) of Pichitlamken, Nelson and Hong (2006). A pair has the fewer of its two degrees
     of freedom, and so the larger of its two factors."""
     factors = triangle_factors(beta, df, c) / delta
+    variances = np.ascontiguousarray(variances)  # a strided array would be compiled for anew
     return Triangles(_NO_TABLE, factors, variances, factors * variances, delta / (2 * c))
 
 
@@ -99,33 +100,53 @@ def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage
         if stage * (means[j] - means[strongest]) > floors[j] - floors[strongest]:
             strongest = j
 
-    def beats(j: int, i: int) -> bool:
-        lead = stage * (means[j] - means[i])
-        if lead < 0 or i == j:
-            return False
-        allowance = intercept(table, factors, variances, i, j) - narrowing
-        return lead > allowance if lead > 0 else allowance <= 0 and j < i
-
-    dropped = 0
-    for position, i in enumerate(survivors):
+    def is_safe(i: int) -> bool:
         floor = (floors[i] + floors[strongest]) * (1 - 1e-12) - narrowing
-        if stage * (means[strongest] - means[i]) < floor:
-            continue
-        beaten = beats(strongest, i)
-        for j in survivors:
-            if beaten:
+        return stage * (means[strongest] - means[i]) < floor
+
+    for i in survivors:
+        if not is_safe(i):
+            break
+    else:
+        return len(survivors)
+
+    rivals = (
+        survivors.copy() if len(table) else _undominated(triangles, means, survivors, strongest)
+    )
+    kept = 0
+    for i in survivors:
+        for rival in range(0 if is_safe(i) else len(rivals)):
+            j = rivals[rival]
+            lead = stage * (means[j] - means[i])
+            allowance = max(0.0, intercept(table, factors, variances, i, j) - narrowing)
+            # The first test is rarely true, which keeps this loop free of mispredicted branches.
+            if lead >= allowance and (lead > allowance or (lead == 0 and j < i)):
                 break
-            beaten = beats(j if j >= 0 else ~j, i)
-        if beaten:
-            survivors[position] = ~i  # marked only: it may still beat others at this stage
-            dropped += 1
-    if dropped:
-        kept = 0
-        for i in survivors:
-            if i >= 0:
-                survivors[kept] = i
-                kept += 1
-    return len(survivors) - dropped
+        else:
+            survivors[kept] = i
+            kept += 1
+    return kept
+
+
+@compiled
+def _undominated(
+    triangles: Triangles, means: np.ndarray, survivors: np.ndarray, strongest: int
+) -> np.ndarray:
+    """A few survivors that between them beat all who are beaten. One with a better mean, and
+    neither more variance nor a larger factor, beats whomever the other does."""
+    _, factors, variances, _, _ = triangles
+    rivals = np.empty_like(survivors)
+    rivals[0], n = strongest, 1
+    for j in survivors:
+        for other in range(n):
+            i = rivals[other]
+            ahead = means[i] > means[j] or (means[i] == means[j] and i <= j)
+            if ahead & (variances[i] <= variances[j]) & (factors[i] <= factors[j]):
+                break
+        else:
+            rivals[n] = j
+            n += 1
+    return rivals[:n]
 
 
 @compiled
