@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ovs.model.problem import Problem
-from ovs.sampling.cache import CUBES, SQUARES, SUM
+from ovs.sampling.cache import CUBES, SHIFT, SQUARES, SUM
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import Procedure, trait
 from ovs.study.evidence import Evidence
@@ -57,10 +57,14 @@ def _fault(evidence: Evidence, column: int) -> str | None:
     seen = evidence.counts >= 5
     if not seen.any():
         return None
-    counts, means = evidence.counts[seen], evidence.means[seen, column]
+    counts = evidence.counts[seen]
     variances, moments = evidence.variances[seen, column], evidence.tally.moments[seen, column]
     varies = variances > 0
-    zero_or_one = np.abs(variances * (counts - 1) / counts - means * (1 - means)) < 1e-9
+    # From a first value of 0 or 1, all others lie at 0 or at one step, whose powers are exact.
+    first = moments[:, SHIFT]
+    zero_or_one = np.isin(first, (0, 1)) & (
+        moments[:, SQUARES] == (1 - 2 * first) * moments[:, SUM]
+    )
     if evidence.tally.batch == 1 and zero_or_one.all() and (varies.any() or column > 0):
         return "is always 0 or 1"
     if not varies.any():
