@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ovs.model import checks
 from ovs.model.errors import InputError
 from ovs.sampling import feed as f
 from ovs.sampling.cache import COUNT, DRAWN, Tally
@@ -78,7 +80,9 @@ class Sampler:
 
     def take(self, candidates: ArrayLike, n: int) -> np.ndarray:
         """Take n new observations of each candidate, and return their scores, a row each."""
-        rows = _distinct(candidates)
+        if type(n) is not int or n < 1:
+            checks.whole(1)("n", n)
+        rows = self._distinct(candidates)
         self._want(rows, self.counts(rows) + n)
         starts = self.supply.feed.spans[rows, f.HEAD]
         if not f.serve(self.supply.feed, len(rows)):
@@ -90,7 +94,7 @@ class Sampler:
 
     def top_up(self, candidates: ArrayLike, counts: ArrayLike) -> None:
         """Sample each candidate until it has `counts` observations (one number, or one each)."""
-        rows = _distinct(candidates)
+        rows = self._distinct(candidates)
         held = self.tally.counts[rows, COUNT]
         ends = np.maximum(0, _rows(counts) - held).cumsum()
         total = int(ends[-1]) if len(rows) else 0
@@ -196,6 +200,18 @@ class Sampler:
             self.tally.fresh_origin = max(origin + fresh.drawn, fresh.tally.fresh_origin)
             self.account.meter[f.LAST_ROW] = -1
 
+    def _distinct(self, candidates: ArrayLike) -> np.ndarray:
+        """Handles that are safe for the compiled code, which checks no index."""
+        rows = _rows(candidates).reshape(-1)
+        listed = rows.tolist()
+        known = not listed or (min(listed) >= 0 and max(listed) < len(self.tally.names))
+        if not known or len(set(listed)) < len(listed):
+            raise InputError(
+                "The candidates to sample must be distinct, and among those given to select; "
+                f"got the handles {reprlib.repr(listed)}."
+            )
+        return rows
+
     def _want(self, rows: np.ndarray, targets: ArrayLike) -> None:
         wanted = self.supply.feed.wanted[: len(rows)]
         wanted[:, f.ROW], wanted[:, f.TARGET] = rows, targets
@@ -214,11 +230,3 @@ class Sampler:
 
 def _rows(candidates: ArrayLike) -> np.ndarray:
     return np.asarray(candidates, np.int64)
-
-
-def _distinct(candidates: ArrayLike) -> np.ndarray:
-    rows = _rows(candidates).reshape(-1)
-    listed = rows.tolist()
-    if len(set(listed)) < len(listed):
-        raise InputError(f"The candidates to sample must be distinct, got the handles {listed}.")
-    return rows
