@@ -24,6 +24,7 @@ from ovs.selection.two_phase import (
     compare_feasible,
     plug_in,
     plug_in_caveat,
+    try_second_phase,
 )
 
 
@@ -47,6 +48,7 @@ class AK(BuiltIn):
     )
 
     constrained = True
+    proven_with_memory = False
 
     @property
     def guarantee(self) -> str:
@@ -55,6 +57,11 @@ class AK(BuiltIn):
             + " For AK this is seen in experiments, but not proven."
             + plug_in_caveat(self.second_phase)
         )
+
+    def check_size(self, k: int) -> None:
+        if self.second_phase is not None:
+            settings = {"delta": self.delta, "alpha": self.alpha, "n0": self.n0, "c": self.c}
+            try_second_phase(self.second_phase, k, **settings)
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         k, scores = len(candidates), None

@@ -43,6 +43,7 @@ class AKPlus(BuiltIn):
     c: int = count_field(1, least=1)
 
     constrained = True
+    proven_with_memory = False
 
     @property
     def guarantee(self) -> str:
@@ -111,7 +112,8 @@ def _compare(
     beaten_by: np.ndarray,
     left: np.ndarray,
 ) -> bool:
-    """Settle the open pairs whose sums have left their triangle. Returns whether any had."""
+    """Settle the open pairs whose sums have left their triangle, an exact tie for the earlier
+    candidate. Returns whether any had."""
     table, factors, variances, floors, slope = regions
     narrowing = stage * slope
     changed = False
@@ -124,7 +126,7 @@ def _compare(
             # One comparison, rarely true, keeps this inner loop free of mispredicted branches.
             if lead < max(least, intercept(table, factors, variances, i, j) - narrowing):
                 continue
-            if i != j and left[j] and not (beaten_by[i, j] or beaten_by[j, i]):
+            if (lead > 0 or j < i) and left[j] and not (beaten_by[i, j] or beaten_by[j, i]):
                 changed = beaten_by[i, j] = True
                 if verdicts[j] == FEASIBLE:
                     left[i] = False

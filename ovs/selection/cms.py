@@ -50,6 +50,7 @@ class CMS(BuiltIn):
     n0: int = count_field(10, least=2)
 
     constrained = True
+    proven_with_memory = False
 
     @property
     def guarantee(self) -> str:

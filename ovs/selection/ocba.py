@@ -34,7 +34,13 @@ class OCBA(BuiltIn):
         budget = self.budget or (3 * self.n0 * len(candidates) if sampler.in_search else None)
         if budget is None and sampler.account.remaining > UNLIMITED // 2:
             raise InputError("OCBA spends a fixed budget: give select a budget, or OCBA(budget=).")
-        total = sampler.counts(candidates).sum() + min(budget or UNLIMITED, sampler.remaining)
+        counts = sampler.counts(candidates)
+        if budget and budget < (needed := np.maximum(0, self.n0 - counts).sum()):
+            raise InputError(
+                f"OCBA's budget of {budget:,} is too small for a first stage: {len(candidates):,} "
+                f"candidates with n0 = {self.n0} need {needed:,}. Raise its budget, or lower n0."
+            )
+        total = counts.sum() + min(budget or UNLIMITED, sampler.remaining)
         sampler.top_up(candidates, self.n0)
         finished = sampler.run(_rounds, candidates, total, self.increment)
         return conclude(sampler, candidates, finished)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -44,6 +45,9 @@ class BuiltIn:
 
     memory: ClassVar[bool] = True
     """Whether earlier observations are used. If not, a revisited solution is sampled anew."""
+
+    proven_with_memory: ClassVar[bool] = True
+    """Whether the proof of its guarantee allows for earlier observations."""
 
     constrained: ClassVar[bool] = False
     """Whether it respects stochastic constraints."""
@@ -96,13 +100,16 @@ def select_anew(
 
 def apply(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Outcome:
     """Run any procedure, and give a user's plain answer the form of an `Outcome`."""
+    forgets = not (isinstance(procedure, BuiltIn) or trait(procedure, "memory"))
+    if forgets and sampler.counts(candidates).any():
+        return select_anew(partial(apply, procedure), sampler, candidates)
     answer = procedure.select(sampler, candidates.copy())
     if isinstance(answer, Outcome):
         return answer
     constrained = len(sampler.tolerances) > 0
     if answer is None and constrained:
         return Outcome(None, candidates[:0], verdicts=np.full(len(candidates), INFEASIBLE))
-    if not isinstance(answer, int | np.integer) or answer not in candidates:
+    if type(answer) is bool or not isinstance(answer, int | np.integer) or answer not in candidates:
         raise InputError(
             f"{type(procedure).__name__}.select must return one of its candidates, such as "
             f"candidates[means.argmax()]; got {answer!r}."

@@ -25,6 +25,7 @@ from ovs.selection.two_phase import (
     compare_feasible,
     plug_in,
     plug_in_caveat,
+    try_second_phase,
 )
 
 
@@ -60,6 +61,9 @@ class Restarting(BuiltIn):
     def check_size(self, k: int) -> None:
         if self.second_phase is None:
             refuse_large_table(self, k, "second_phase=SSM")
+        else:
+            settings = {"delta": self.delta, "alpha": self.alpha, "n0": self.n0, "c": self.c}
+            try_second_phase(self.second_phase, k, **settings)
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         alpha = self.alpha / 2 if self.variant == 1 else 1 - (1 - self.alpha) ** 0.5

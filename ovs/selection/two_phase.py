@@ -25,13 +25,32 @@ def check_second_phase(name: str, value: Any) -> None:
         )
 
 
-def plug_in(second: Any, **settings: float) -> Callable[[Sampler, np.ndarray], Outcome]:
-    """The `select` of a second phase. A class is built with the settings that it accepts (of
-    delta, alpha and n0); a ready procedure keeps its own."""
+def _built(second: Any, **settings: float) -> Any:
     if isinstance(second, type) or not hasattr(second, "select"):
         accepted = inspect.signature(second).parameters
-        second = second(**{name: value for name, value in settings.items() if name in accepted})
-    return functools.partial(apply, second)
+        return second(**{name: value for name, value in settings.items() if name in accepted})
+    return second
+
+
+def plug_in(second: SecondPhase, **settings: float) -> Callable[[Sampler, np.ndarray], Outcome]:
+    """The `select` of a second phase. A class is built with the settings that it accepts (of
+    delta, alpha, n0 and c); a ready procedure keeps its own."""
+    return functools.partial(apply, _built(second, **settings))
+
+
+def try_second_phase(second: SecondPhase, k: int, **settings: float) -> None:
+    """Refuse, before the first phase is paid for, a second one that could not follow it."""
+    try:
+        procedure = _built(second, **settings)
+    except TypeError as error:
+        raise InputError(
+            f"second_phase cannot be built from delta, alpha, n0 and c alone ({error}). "
+            "Give a ready instance."
+        ) from error
+    if not callable(getattr(procedure, "select", None)):
+        raise InputError(f"second_phase must make a selection procedure, got {procedure!r}.")
+    if hasattr(procedure, "check_size"):
+        procedure.check_size(k)
 
 
 def plug_in_caveat(second: SecondPhase | None) -> str:

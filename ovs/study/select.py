@@ -131,8 +131,10 @@ def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResu
     warnings = about_the_run(sampler, procedure)
     if known.any() and getattr(procedure, "guarantee", None):
         warnings.append(
-            "Earlier observations were reused. The guarantee holds if they did not decide which "
-            "candidates are compared here."
+            "Earlier observations were reused. The guarantee assumes that they decided neither "
+            "which candidates are compared here nor how many observations each already had."
+            if trait(procedure, "proven_with_memory")
+            else "Earlier observations were reused, and the guarantee is not proven with them."
         )
 
     table = Evidence(sampler.tally, rows, getattr(procedure, "alpha", 0.05))
