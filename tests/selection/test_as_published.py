@@ -3,6 +3,7 @@
 import literal
 import numpy as np
 import pytest
+from systems import Fill
 
 import ovs
 
@@ -115,17 +116,6 @@ def test_t_test():
         assert_alike(result, ours, theirs, literal.t_test(theirs, 8, 0.1))
 
 
-class EarlierVisits:
-    """Leaves single observations on record, as earlier runs of paired SSM would."""
-
-    def __init__(self, counts):
-        self.counts = counts
-
-    def select(self, sampler, candidates):
-        sampler.histories(candidates, self.counts)
-        return candidates[0]
-
-
 @pytest.mark.parametrize("c", [1, 2, 3])
 @pytest.mark.parametrize("estimator", ["summary", "paired", "welch"])
 def test_ssm_with_unequal_prior_counts(estimator, c):
@@ -134,7 +124,7 @@ def test_ssm_with_unequal_prior_counts(estimator, c):
         counts = np.random.default_rng(seed).choice([0, 1, 4, 15, 40, 150], ours.k)
         counts[0] += 2
         cache = ovs.SolutionCache()
-        run(ours, [], EarlierVisits(counts), seed, cache=cache)
+        run(ours, [], Fill(counts), seed, cache=cache)
         for i, count in enumerate(counts):
             theirs.draw(i, count)
         ours.calls, theirs.calls, theirs.switches, theirs.running = [], [], 0, None
