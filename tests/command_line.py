@@ -51,7 +51,7 @@ def as_json(*args):
 def refusal(*args):
     """The message of a command that must fail."""
     result = invoke(*args)
-    assert (result.exit_code, result.stdout) == (1, "")
+    assert (result.exit_code, result.stdout) == (1, ""), result.output
     assert "did not expect" not in result.stderr
     return result.stderr
 

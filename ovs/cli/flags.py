@@ -38,7 +38,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["raise", "retry", "exclude"], case_sensitive=False),
         "help": "What to do when a replication fails.  [default: raise]",
     },
-    "--report": {"metavar": "FILE", "help": "Write the result as one HTML page."},
+    "--report": {"metavar": "FILE", "help": "Write a page (.html), or a figure (.png, .pdf)."},
     "--csv": {"metavar": "FILE", "help": "Write the result's table as CSV."},
 }
 

@@ -33,6 +33,10 @@ class Output:
         self.report, self.csv = _destination(report), _destination(csv)
         if self.report and self.report == self.csv:
             raise InputError(f"--report and --csv both name {report}. Give each a file of its own.")
+        if self.report:
+            from ovs.report.write import check_report_path
+
+            check_report_path(self.report)
         self._json = None
         if as_json:
             self._json = click.get_current_context().with_resource(reserved_output())
@@ -50,10 +54,13 @@ class Output:
 
     def deliver(self, result: Any) -> None:
         """Print and write the result of `select`, `optimize` or `compare`."""
+        from ovs.report.tables import flatten, tables
+
+        facts = result.to_dict()
         try:
-            self.show(result.to_dict, lambda: show_result(result.to_dict()))
+            self.show(lambda: facts, lambda: show_result(facts))
         finally:  # also when the reader of a pipe has gone
-            self.write(result, lambda: _flat(_rows(result)))
+            self.write(facts, lambda: flatten(next(iter(tables(facts).values()))))
         if result.interrupted:
             raise click.exceptions.Exit(INTERRUPTED)
 
@@ -90,29 +97,3 @@ def show_result(facts: Mapping[str, Any]) -> None:
         show_table(wording.table(facts, rows))
         say("")
     say(facts["summary"])
-
-
-def _rows(result: Any) -> list[dict[str, Any]]:
-    if hasattr(result, "runs"):
-        return result.runs
-    if not hasattr(result, "finalists"):
-        return result.solutions
-    stages = {"confirmation": result.finalists, "search": result.solutions}
-    return [{"stage": stage} | row for stage, rows in stages.items() for row in rows]
-
-
-def _flat(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
-    """Nested rows as columns with dotted names, such as "solution.servers" and "interval.low"."""
-
-    def cells(prefix: str, value: Any) -> Iterable[tuple[str, Any]]:
-        if isinstance(value, tuple):
-            value = dict(zip(("low", "high"), value, strict=True))
-        if isinstance(value, dict):
-            for key, item in value.items():
-                yield from cells(f"{prefix}.{key}" if prefix else key, item)
-        elif value is not None:
-            yield prefix, value
-
-    lines = [dict(cells("", row)) for row in rows]
-    header = list(dict.fromkeys(name for line in lines for name in line))
-    return header, [[line.get(name) for name in header] for line in lines]

@@ -99,11 +99,11 @@ def make(recipe: Recipe, method: str, defaults: Mapping[str, Any], flags: Mappin
     """A search or a procedure. Its own settings override `defaults`, and `flags` override those.
     Of both, it gets only what it takes."""
     found = recipe.find(built_in(method))
-    if hasattr(found, method) and not isinstance(found, type):
+    if not hasattr(found, method):
+        raise InputError(f"{recipe.name} must be a class with a method {method}, got {found!r}.")
+    if not isinstance(found, type):
         check_keys(recipe.settings, (), f"{recipe.name} is already made, so it has no setting")
         return found
-    if not callable(found) or (isinstance(found, type) and not hasattr(found, method)):
-        raise InputError(f"{recipe.name} must be a class with a method {method}, got {found!r}.")
     taken = parameters_of(found)
     defaults, flags = ({k: v for k, v in d.items() if k in taken} for d in (defaults, flags))
     keywords = evolve(recipe, settings=defaults | recipe.settings | flags).keywords(found)

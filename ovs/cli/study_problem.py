@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial
@@ -138,7 +139,7 @@ def _variables(table: Any) -> dict[str, Any]:
 
 
 def _values(name: str, given: Any) -> Any:
-    if name == "rules" and isinstance(given, list) and any("=" in str(rule) for rule in given):
+    if name == "rules" and re.search("[<=>]", str(given)):
         raise InputError(f"rules stands among the variables.{misplaced(name)}")
     if isinstance(given, list):
         return given

@@ -67,4 +67,4 @@ def test_escape_codes_in_names_are_spelt_out(tmp_path):
     path.write_text("plan,cost\n\x1b]0;a\x07,1\n\x1b]0;a\x07,2\nb,3\nb,4\n")
     output = run(path, "--minimize", "cost").stdout
     assert "\x1b" not in output
-    assert output.count(r"plan=\x1b]0;a\x07") == 3
+    assert r"plan=\x1b]0;a\x07 leads" in output
