@@ -1,5 +1,179 @@
-"""The default search."""
+"""The default search: a Gaussian process on the solution cache says where to simulate."""
 
-from ovs.search.neighborhood import NeighborhoodSearch as GuidedSearch
+from __future__ import annotations
 
-__all__ = ["GuidedSearch"]
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from ovs.sampling.supply import BudgetSpent
+from ovs.search import proposals
+from ovs.search.allocation import allocate
+from ovs.search.beliefs import from_cache, preference
+from ovs.search.context import SearchContext, Solution
+from ovs.search.scouting import Scouts
+from ovs.search.surrogate import Surrogate
+from ovs.search.knobs import K
+
+_SMALL_SPACE = 100
+_ELITE = 12
+_MOST_PICKS = 48
+_MOST_SCOUTS = 16
+
+
+@frozen
+class GuidedSearch:
+    """Fits a noise-aware surrogate to the cached means, and simulates where that best tells the
+    contenders apart. Now and then the selection procedure settles the closest calls, on a small
+    allowance. A small space is simply selected among.
+
+    Each step spends a fixed share of what was spent before, and none but the last looks at the
+    budget. So a run with a larger budget retraces a shorter one, and reuses its stored data.
+    """
+
+    def run(self, context: SearchContext) -> Iterator[Solution]:
+        size, sampler = context.space.size, context.sampler
+        if size and (size == 1 or size <= min(_SMALL_SPACE, sampler.remaining / (3 * context.n0))):
+            everything = context.handles([context.start, *context.space])
+            outcome = context.select(everything, limit=context.remaining // 2, refresh=0)
+            assert outcome.best is not None
+            if not outcome.stopped and context.selection is not None:
+                context.best_of_all = outcome.best
+            yield sampler.solution(outcome.best)
+            if size == 1 or context.best_of_all is not None:
+                return
+        yield from _Guide(context).run()
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    """Threads would slow these small matrices, and make rounding depend on the number of cores."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+class _Guide:
+    """The state of one guided search. Effort is counted in observations."""
+
+    def __init__(self, context: SearchContext) -> None:
+        self.context, self.sampler, self.rng = context, context.sampler, context.rng
+        self.lattice = context.space.lattice
+        self.dimensions = int((self.lattice.sizes > 1).sum())
+        self.surrogate = Surrogate(self.lattice, self.sampler)
+        self.scouts = Scouts(self.lattice, self.sampler)
+        self.pivot: float | None = None
+        self.summit = self.lattice.encode(context.start)[None]
+
+    @property
+    def effort(self) -> int:
+        return self.context.spent // self.sampler.tally.batch
+
+    def run(self) -> Iterator[Solution]:
+        self._recall()
+        first = max(2, min(K["first"](self.dimensions), self.sampler.remaining // 5))
+        self._simulate(proposals.spread_out(self.lattice, self.rng, self.summit[0], first), 2)
+        while not self._learn():
+            self._simulate(self.lattice.sample(self.rng, 2), 2)
+        self.context.beliefs = lambda: self.beliefs
+        next_call = 15 * self.context.n0
+        while True:
+            yield self.sampler.solution(self.incumbent)
+            if self._exhausted():
+                return
+            if self.effort >= next_call:
+                next_call = 2 * self.effort
+                self._settle()
+            self._step()
+            self._learn()
+
+    def _recall(self) -> None:
+        """Take up the best of what the cache already holds."""
+        if len(self.sampler.usable(self.sampler.tally.sampled())):
+            for handle in from_cache(self.sampler, -1).handles:
+                if (x := self.sampler.solution(handle)) in self.context.space:
+                    self.surrogate.admit(np.array([handle]), self.lattice.encode(x)[None])
+
+    def _simulate(self, points: np.ndarray, n: np.ndarray | int) -> None:
+        """Take n more observations at each point; fewer, and at the first ones, at the budget's end."""
+        context, sampler = self.context, self.sampler
+        if not sampler.remaining:
+            raise BudgetSpent
+        visits = np.array([context.handle(self.lattice.decode(point)) for point in points])
+        self.surrogate.admit(visits, points)
+        self.scouts.note(visits, points)
+        ends = np.broadcast_to(n, len(visits)).cumsum()
+        ends = np.ceil(ends * min(1, sampler.remaining / ends[-1]) - 1e-9).astype(np.int64)
+        handles, places = np.unique(visits, return_inverse=True)
+        more = np.bincount(places, np.diff(ends, prepend=0)).astype(np.int64)
+        context.top_up(handles, sampler.counts(handles) + more)
+
+    def _learn(self) -> bool:
+        with _one_thread():
+            if not self.surrogate.fit(self.pivot):
+                return False
+            self.beliefs = beliefs = self.surrogate.beliefs()
+        self.order = preference(beliefs.means, beliefs.variances, self.sampler.tolerances)
+        self.incumbent = int(beliefs.handles[self.order[0]])
+        self.pivot = beliefs.means[self.order[0], 0]
+        self.surrogate.make_room(spared=self.incumbent)
+        return True
+
+    def _exhausted(self) -> bool:
+        """Whether a model without noise has been seen everywhere."""
+        tally, excluded = self.sampler.tally, self.sampler.account.excluded
+        seen = len(self.sampler.usable(tally.sampled())) + len(excluded)
+        return not self.surrogate.noisy and seen >= (self.context.space.size or np.inf)
+
+    def _settle(self) -> None:
+        """Let the selection procedure compare the incumbent with its closest rivals."""
+        rivals = self.beliefs.handles[self.order[:3]]
+        if self.sampler.remaining > 4 * len(rivals) * self.context.n0:
+            limit = int(K["settle"] * self.context.spent)
+            self.context.select(rivals, limit=limit, refresh=1)
+
+    def _step(self) -> None:
+        surrogate, lattice, rng = self.surrogate, self.lattice, self.rng
+        picks = K["picks"](self.dimensions)
+        quota = max(2 * picks, K["growth"] * self.effort)
+        if not surrogate.noisy:
+            picks = min(_MOST_PICKS, int(quota))
+        n = round(quota / picks) if surrogate.noisy else 1
+        elite = surrogate.points[self.order[:_ELITE]]
+        with _one_thread():
+            starts = np.concatenate([self.summit, elite])
+            self.summit = proposals.climbed(surrogate, lattice, rng, starts, elite)
+            pool = proposals.pool(lattice, rng, self.summit, elite)
+            if not surrogate.noisy:
+                pool = self._unseen(pool)
+            forecast = surrogate.forecast(pool)
+            chosen = allocate(forecast, rng, picks - 1, n)
+        # The summit is simulated, so that it can become the incumbent.
+        points = pool[[0, *chosen]]
+        share = K["explore"](self.dimensions) * picks * n
+        glance = max(1 + surrogate.noisy, int(share / _MOST_SCOUTS))
+        with _one_thread():
+            scouted = self.scouts.send(rng.poisson(share / glance), rng)
+        points = np.concatenate([points, self._lucky(n)])
+        counts = np.repeat([n, glance], [len(points), len(scouted)])
+        self._simulate(np.concatenate([points, scouted]), counts)
+
+    def _lucky(self, n: int) -> np.ndarray:
+        """The point, if any, that looks most surely better than the incumbent on few observations.
+        The surrogate may take it for noise, so it gets a second look regardless."""
+        surrogate = self.surrogate
+        leads = surrogate.observed[:, 0] - self.pivot
+        leads -= np.sqrt(surrogate.noise[:, 0] / surrogate.counts)
+        leads[(surrogate.counts >= n) | (surrogate.observed[:, 1:] > 0).any(axis=1)] = 0
+        return surrogate.points[[leads.argmax()] if leads.max() > 0 else []]
+
+    def _unseen(self, pool: np.ndarray) -> np.ndarray:
+        new = [self.lattice.decode(point) not in self.context.cache for point in pool]
+        return pool[new] if any(new) else pool
