@@ -84,10 +84,13 @@ def compile_notice() -> Iterator[None]:
         given = False
 
         def on_start(self, started: event.Event) -> None:
-            module = started.data["dispatcher"].py_func.__module__ or ""
-            if not self.given and module.startswith("ovs."):
+            function = started.data["dispatcher"]
+            if not self.given and str(function.py_func.__module__).startswith("ovs."):
                 self.given = True
-                note("Compiling, which takes some seconds. Later runs reuse the result.")
+                later = "Later runs reuse the result."
+                if not function.stats.cache_path:
+                    later = "To keep the result, set NUMBA_CACHE_DIR to a writable folder."
+                note(f"Compiling, which takes some seconds. {later}")
 
         def on_end(self, ended: event.Event) -> None:
             pass

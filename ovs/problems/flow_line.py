@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ovs.model.problem import Problem
 from ovs.model.space import Space
+from ovs.sampling.jit import jit
 
 TOTAL_RATE, TOTAL_BUFFER = 20, 20
 WARM_UP, UNITS = 2000, 50
@@ -46,7 +46,7 @@ def _simulate(x: dict[str, Any], rng: np.random.Generator) -> dict[str, float]:
     return {"throughput": _run_line(x["r1"], x["r2"], x["r3"], x["b2"], x["b3"], work)}
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def _run_line(r1: int, r2: int, r3: int, b2: int, b3: int, work: np.ndarray) -> float:
     """Follow each job's departures: it leaves once served and once the next buffer has room."""
     left_second, left_third = np.zeros(_RING), np.zeros(_RING)
@@ -85,7 +85,7 @@ def _optimum() -> float:
     )
 
 
-@njit(cache=True)
+@jit()
 def _solve_chain(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
     """The steady-state throughput, by the Grassmann-Taksar-Heyman elimination within the band.
 

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ovs.model import checks
 from ovs.model.problem import Problem
 from ovs.model.space import Space
+from ovs.sampling.jit import jit
 
 _MOST_DRAWS = 1 << 20  # held in memory at once
 
@@ -48,7 +48,7 @@ def _simulate(
     return {"time": times}
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def _run_queue(rate: float, draws: np.ndarray, times: np.ndarray) -> None:
     """Lindley's recursion, from a stay drawn from its steady state, exponential at rate - 1."""
     customers = draws.shape[1] // 2

@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ovs.model import checks
 from ovs.model.problem import Constraint, Problem
 from ovs.model.space import Space
+from ovs.sampling.jit import jit
 
 MEAN_DEMAND = 25
 ORDER_COST, UNIT_COST, HOLDING_COST, BACKLOG_COST = 32, 3, 1, 5
@@ -56,7 +56,7 @@ def _simulate(x: dict[str, Any], rng: np.random.Generator, n: int) -> dict[str, 
     return {"cost": cost, "backlog": backlog}
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _demand(uniform: float) -> int:
     """Invert the Poisson distribution, starting from a table that is nearly always right."""
     demand = np.int64(_GUIDE[np.uint32(uniform * _CELLS)])
@@ -65,7 +65,7 @@ def _demand(uniform: float) -> int:
     return int(demand)
 
 
-@njit(cache=True)
+@jit()
 def _run_periods(
     reorder: int, target: int, uniforms: np.ndarray, cost: np.ndarray, backlog: np.ndarray
 ) -> None:

@@ -9,15 +9,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ovs.sampling.cache import COUNT, CUBES, DRAWN, SHIFT, SQUARES, SUM
+from ovs.sampling.jit import jit
 
-compiled = njit(cache=True, error_model="numpy")
+compiled = jit(error_model="numpy")
 
 # For what runs at every stage and allocates nothing: counting references to the feed's arrays
 # would cost as much as consuming ten observations.
-_borrowing = njit(cache=True, error_model="numpy", _nrt=False)
+_borrowing = jit(error_model="numpy", _nrt=False)
 
 SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST = range(7)
 """`Feed.meter`: replications consumed and allowed, switches, the row consumed last, the batch

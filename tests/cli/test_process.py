@@ -14,6 +14,7 @@ from command_line import MODEL, as_json, command, in_a_process, invoke, refusal,
 import ovs
 from ovs.cli import main
 from ovs.cli.terminal import compile_notice
+from ovs.sampling.jit import jit
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs libc, signals or a pty")
 
@@ -110,3 +111,9 @@ def slowing(x, rng):
         result = json.load(process.stdout)
     os.close(screen)
     assert (process.returncode, result["interrupted"], result["best"]) == (130, True, {"n": 3})
+
+
+def test_code_is_compiled_even_where_no_cache_can_be_kept():
+    scope = {}
+    exec("def double(n): return 2 * n", scope)  # with no file, numba finds no place for a cache
+    assert jit()(scope["double"])(2) == 4
