@@ -69,7 +69,7 @@ def _number(name: str, value: Any) -> float:
             "A model that returns many replications at once needs vectorized=True."
         )
     try:
-        if not isinstance(value, str | bytes | complex):
+        if not isinstance(value, str | bytes | complex | np.complexfloating):
             return float(value)
     except (TypeError, ValueError, OverflowError):
         pass
@@ -93,6 +93,8 @@ def read_block(problem: Problem, returned: Any, block: np.ndarray) -> None:
                 f"numbers, got {got}."
             )
         block[:, index] = column
+        if column is not value and np.ma.is_masked(value):  # what lies under a mask is no result
+            block[value.mask, index] = np.nan
 
 
 def check_block(problem: Problem, block: np.ndarray) -> None:
