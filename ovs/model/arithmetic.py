@@ -145,9 +145,9 @@ def remainder(a: Numbers, b: Numbers) -> Numbers:
 
 def power(a: Numbers, b: Numbers) -> Numbers:
     if isinstance(a, Integers) and isinstance(b, Integers) and b.natural:
-        base = max(a.bound, 1)
-        if base.bit_length() * b.bound <= _EXACT_BITS:
-            return _exact(operator.pow, a, b, base**b.bound)
+        largest = max(a.bound, 1)
+        if largest.bit_length() * b.bound <= _EXACT_BITS:
+            return _exact(operator.pow, a, b, largest**b.bound)
     a, b = _floats(a), _floats(b)
     base = np.where(np.abs(a.value) <= a.error, 0.0, a.value)
     undefined = ((base == 0) & (b.value < 0)) | np.isnan(base) | np.isnan(b.value)

@@ -204,7 +204,7 @@ class Sifted:
 
 def region_of(system: System) -> tuple[Region, Region]:
     """The system's points, held in the best way for sampling and in the best way for pulling."""
-    written = evolve(system, rules=[*system.sums, *system.formulas])
+    written = evolve(system, rules=system.written)
     product = Product([(columns, _part(part)) for columns, part in written.split()])
     if product.size is None or product.size > min(_MOST_LISTED, _MOST_CELLS // len(system.lows)):
         region = Sifted(product, system) if system.predicates else product

@@ -112,7 +112,7 @@ def descend(system: System, points: Indices, rng: np.random.Generator, rounds: i
             break
         trial = points[rows]
         suspects = np.zeros(trial.shape, bool)
-        for rule in (*system.sums, *system.formulas):
+        for rule in system.written:
             suspects[:, rule.columns] |= ~rule.holds(trial)[:, None]
         each = np.arange(len(rows))
         for _ in range(1 + done % 2):

@@ -38,6 +38,11 @@ class System:
         return [rule for rule in self.rules if isinstance(rule, Formula)]
 
     @cached_property
+    def written(self) -> list[Sum | Formula]:
+        """The rules that were given as text."""
+        return [*self.sums, *self.formulas]
+
+    @cached_property
     def predicates(self) -> list[Predicate]:
         return [rule for rule in self.rules if isinstance(rule, Predicate)]
 
@@ -157,8 +162,9 @@ class System:
         """All points in lexicographic order, in blocks of which some may be empty."""
         width = len(self.lows)
         closing: list[list[Rule]] = [[] for _ in range(width)]
-        for rule in (*self.formulas, *self.predicates):
-            closing[rule.columns.max()].append(rule)
+        for rule in self.rules:
+            if not isinstance(rule, Sum):
+                closing[rule.columns.max()].append(rule)
         stack = [self._extensions(np.zeros((1, width), np.int64), 0)]
         while stack:
             points = next(stack[-1], None)
@@ -206,7 +212,7 @@ def _joined_order(rules: Sequence[Rule], width: int) -> Indices:
     started = uses[np.argmin(np.where(degrees > 0, degrees, len(rules) + 1))].copy()
     order: dict[int, None] = {}
     while missing.any():
-        nearest = np.argmin(np.where(started & (missing > 0), missing, width + 1))
+        nearest = int(np.argmin(np.where(started & (missing > 0), missing, width + 1)))
         for column in sorted(rules[nearest].columns.tolist(), key=lambda c: (degrees[c], c)):
             if column not in order:
                 order[column] = None
