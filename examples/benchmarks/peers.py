@@ -233,7 +233,7 @@ def simopt_problem(model, budget, seed):
 
 @frozen
 class Peer:
-    """`splits` gives the most trials to run at each split. `pace` thins a costly peer's runs."""
+    """`splits` gives the most trials to run at each split. A peer runs once in `pace` rounds."""
 
     name: str
     run: Callable
@@ -244,13 +244,14 @@ class Peer:
 def peers_for(case):
     wide = len(case.variables) > MANY_VARIABLES
     tpe = {2: 250, 10: 200, 40: 250} if wide else {5: 100, 10: 200, 40: 250, 100: 100}
-    yield Peer("Optuna TPE", partial(run_optuna, "TPESampler"), tpe, pace=3 if wide else 1)
+    yield Peer("Optuna TPE", partial(run_optuna, "TPESampler"), tpe, pace=5 if wide else 1)
     gp = {10: 50, 20: 25, 40: 50, 200: 50}
     yield Peer("Optuna GP", partial(run_optuna, "GPSampler"), gp, pace=5)
-    # In a pilot these two were the best of eight of Nevergrad's noisy and discrete optimizers.
+    # Chosen from eight of Nevergrad's noisy and discrete optimizers, in a short pilot on the suite.
     for name in ("TBPSA", "NoisyDE"):
         splits = {2: 1000, 10: 1000} if wide else {5: 400, 25: 400}
-        yield Peer(f"Nevergrad {name}", partial(run_nevergrad, name), splits)
+        pace = 3 if case.name == "unordered" else 1  # its choices cost ten times as much a trial
+        yield Peer(f"Nevergrad {name}", partial(run_nevergrad, name), splits, pace)
     if case.name in ("DUALSOURCING-1", "CONTAM-1", "HOTEL-1"):
         yield Peer("SimOpt RNDSRCH", partial(run_simopt, "RNDSRCH"), {2: 1000, 10: 1000, 50: 200})
     if case.name == "DUALSOURCING-1":
@@ -281,6 +282,7 @@ def perform(case, peer, split, run):
         solution, value, penalty = "", "", 0.0
         if point is not None:
             x = solution_at(case, point)
+            case.offer(x)
             score = case.score(x)
             solution, value = " ".join(str(x[name]) for name in case.variables), score.value
             penalty = case.penalty(case.problem.true_means(x)) if score.unacceptable else 0.0

@@ -7,12 +7,13 @@
 A gap is measured from the exact optimum where there is one. Elsewhere a solution's value is its
 mean over a fixed set of common replications that no method sees, and the gap is measured from the
 best known solution, kept in best_known.json. `case.offer(x)` moves that reference if `x` beats it;
-running this file climbs from each reference until no step of one variable does.
+running this file climbs from each reference until no step does.
 """
 
 import json
 from collections.abc import Callable
 from functools import cached_property
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from ovs import problems
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 BLIND_PICKS = 100
+MOST_TO_EXCHANGE = 10
 
 
 @frozen
@@ -126,14 +128,21 @@ SUITE = {
 }
 
 
-def climb(case):
-    """Improve the reference by steps in one variable, and say whether any step helped."""
-    improved = False
+def steps_from(case, x):
+    """Changes to `x`: one variable by a step or to either end, or a unit from one to another."""
     for name, values in case.variables.items():
-        for step in (-16, -4, -1, 1, 4, 16):
-            x = case.best_known()
-            x[name] += step
-            improved |= x[name] in values and case.offer(x)
+        near = (x[name] + step for step in (-16, -4, -1, 1, 4, 16))
+        yield from ({name: value} for value in (*near, values[0], values[-1]))
+    if len(x) <= MOST_TO_EXCHANGE:
+        yield from ({a: x[a] + 1, b: x[b] - 1} for a, b in permutations(x, 2))
+
+
+def climb(case):
+    """Try each step from the reference, and say whether any improved it."""
+    improved = False
+    for change in steps_from(case, case.best_known()):
+        x = case.best_known() | change
+        improved |= x in case.problem.space and case.offer(x)
     return improved
 
 

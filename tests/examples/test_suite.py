@@ -15,8 +15,8 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(EXAMPLES / "benchmarks")
-    models, peers = map(importlib.import_module, ("suite_models", "peers"))
-SUITE = peers.SUITE
+    suite, models, peers = map(importlib.import_module, ("suite", "suite_models", "peers"))
+SUITE = suite.SUITE
 
 
 def replay(values):
@@ -172,7 +172,7 @@ def test_the_peers_can_reach_every_buffer_solution_and_do_not_start_at_the_best(
 def test_no_step_and_no_peers_answer_beats_the_best_known_solution(name):
     case = SUITE[name]
     best = case.best_known()
-    steps = (best | {n: best[n] + step} for n in best for step in (-1, 1))
+    steps = (best | change for change in suite.steps_from(case, best))
     values = [case.problem.true_value(x) for x in steps if x in case.problem.space]
     values += [float(row["value"]) for row in peers._rows() if row["problem"] == name]
     assert min(case.sign * (value - case.reference) for value in values) >= 0

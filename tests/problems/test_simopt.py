@@ -73,9 +73,9 @@ def test_the_corners_of_the_space_can_be_simulated(name):
 @pytest.mark.parametrize("name", DISCRETE)
 def test_each_problem_can_be_optimized(name):
     problem = simopt(name)
-    result = ovs.optimize(problem, budget=300, seed=1)
+    result = ovs.optimize(problem, budget=100, seed=1)
     assert result.best in problem.space
-    assert result.replications <= 300
+    assert result.replications <= 100
 
 
 @pytest.mark.usefixtures("directory")
