@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from ovs.model.problem import Problem
 from ovs.selection.procedure import FEASIBLE, VERDICTS
@@ -112,7 +112,11 @@ class Result:
     def _repr_html_(self) -> str:
         facts = self._facts()
         rows = facts.get("finalists") or facts["solutions"][:10]
-        return for_notebook(str(self).splitlines(), wording.table(facts, rows))
+        if facts.get("finalists"):
+            caption = "The finalists, on the replications that compared them:"
+        else:
+            caption = f"The best means ({len(rows)} of {len(self._table):,} solutions):"
+        return for_notebook([*str(self).splitlines(), "", caption], wording.table(facts, rows))
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -152,19 +156,21 @@ class OptimizeResult(Result):
     """
 
     history: list[dict[str, Any]]
-    finalists: list[dict[str, Any]]
-    gap_bound: float | None
-    confirmed: bool
-    more_replications: int | None
-    _fresh: Evidence | None
-    _unbiased: bool
+    finalists: list[dict[str, Any]] = field(factory=list)
+    gap_bound: float | None = None
+    confirmed: bool = False
+    more_replications: int | None = None
+    _fresh: Evidence | None = None
+    _unbiased: bool = False
 
     _FIELDS = (*Result._FIELDS, "gap_bound", "confirmed", "more_replications")
     _FIELDS += ("finalists", "history")
 
     def _judged(self) -> Evidence:
-        # Nothing is claimed from a search's data, unless it selected among all solutions.
-        return self._table if self.guarantee or self._fresh is None else self._fresh
+        # Nothing is claimed of the other solutions, unless all were selected among.
+        if self.guarantee or self._focus is None:
+            return self._table
+        return self._fresh or self._focus[0].only(self._focus[1])
 
     def __str__(self) -> str:
         facts, size = self._facts("solutions"), self._problem.space.size
