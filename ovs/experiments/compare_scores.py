@@ -21,7 +21,8 @@ from ovs.study.session import session
 NO_ANSWER = -1
 """The place of the pick None: the last entry of each of `Scores`' arrays."""
 
-_ROUNDING = 8 * np.finfo(float).eps
+_ROUNDING = 1e-13
+"""Means that agree to this share are equal: two optima may have been computed differently."""
 
 
 class _Score(NamedTuple):

@@ -103,7 +103,7 @@ class Statistics:
             "first_warning": warned[0] if warned else None,
             "curve": [
                 {"replications": spent, **self._quality(places)}
-                for spent, places in zip([*checkpoints], record.places.T, strict=False)
+                for spent, places in zip(checkpoints, record.places.T, strict=False)
                 if record.places.shape[1] > 1
             ],
         }
@@ -173,7 +173,7 @@ class Statistics:
                 name: _UNKNOWN | {"clear": False}
                 if hits is None
                 else share_difference(hits[ours], hits[theirs], alpha)
-                for name, hits in (self._hits() | {"scored": scores.valid}).items()
+                for name, hits in self._hits().items()
             },
             **{
                 name: mean_difference(costs - their_costs[name], alpha)

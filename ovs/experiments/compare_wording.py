@@ -8,7 +8,7 @@ from typing import Any
 from ovs.selection.procedure import percent
 from ovs.study.wording import Facts, describe, figure, mean_and_range
 
-SHARES = ("correct", "good", "scored", "no_answer", "unacceptable", "stopped")
+SHARES = ("correct", "good", "no_answer", "unacceptable", "stopped")
 QUALITY = ("opportunity_cost", "correct", "good", "no_answer", "unacceptable")
 COSTS = ("replications", "switches", "total_cost")
 
@@ -32,7 +32,6 @@ def title(facts: Facts, measure: str) -> str:
         "opportunity_cost": "gap",
         "correct": at.get(facts["basis"], "right answer"),
         "good": f"gap under {facts['delta'] or 0:g}",
-        "scored": "feasible pick",
         "stopped": "out of budget",
     }.get(measure, measure.replace("_", " "))
 
@@ -60,10 +59,10 @@ def cell(measure: str, estimate: Facts) -> str:
         return ""
     if measure in SHARES:
         digits = 1 if interval[1] - interval[0] < 0.1 else 0
-        shown, low, high = (f"{100 * value:.{digits}f}" for value in (mean, *interval))
+        shown, low, high = (f"{100 * value:z.{digits}f}" for value in (mean, *interval))
         return f"{shown}% ({low} to {high})"
     if measure in COSTS and interval and abs(mean) >= 100 and interval[1] - interval[0] < 20:
-        shown, low, high = (f"{value:,.0f}" for value in (mean, *interval))
+        shown, low, high = (f"{value:z,.0f}" for value in (mean, *interval))
         return shown if low == high else f"{shown} ({low} to {high})"
     shown, spread = mean_and_range(mean, interval)
     return f"{shown} ({spread})" if spread else shown
@@ -108,6 +107,12 @@ def findings(facts: Facts) -> list[str]:
         lines = _ranking(
             facts, measure, -1, f"most often gave a feasible pick {near} {target(facts)}"
         )
+        if all(row["scored_runs"] for row in methods) and any(
+            pair["opportunity_cost"]["clear"] for pair in facts["differences"]
+        ):
+            lines += _ranking(
+                facts, "opportunity_cost", 1, "came closest when its pick was feasible"
+            )
     costs = [row["total_cost"]["mean"] for row in methods]
     if min(costs) < max(costs) * (1 - _WORTH_SAYING):
         least = (
@@ -123,11 +128,12 @@ def _ranking(facts: Facts, measure: str, sign: int, feat: str) -> list[str]:
     """`sign` is 1 where less is better."""
     rows = sorted(facts["methods"], key=lambda row: sign * row[measure]["mean"])
     leader, *others = (row["method"] for row in rows)
-    clear = {
-        frozenset((pair["first"], pair["second"])): pair[measure]["clear"]
+    wins = {
+        (pair["first"], pair["second"])[:: 1 if sign * pair[measure]["mean"] < 0 else -1]
         for pair in facts["differences"]
+        if pair[measure]["clear"]
     }
-    beaten = [other for other in others if clear[frozenset((leader, other))]]
+    beaten = [other for other in others if (leader, other) in wins]
     level = [other for other in others if other not in beaten]
     if not beaten:
         return [f"These runs do not show clearly which method {feat}."]

@@ -42,18 +42,18 @@ def page(facts: Facts) -> Page:
 
 
 def _differences(page: Page, facts: Facts) -> None:
-    shown = wording.measures(facts, "opportunity_cost", "correct", "good", *wording.COSTS)
-    page.table(
-        ["first", "second", *(wording.title(facts, measure) for measure in shown)],
-        [
-            [
-                pair["first"],
-                pair["second"],
-                *(wording.cell(m, pair[m]) + " *" * pair[m]["clear"] for m in shown),
-            ]
-            for pair in facts["differences"]
-        ],
-    )
+    for wanted in (("opportunity_cost", "correct", "good"), wording.COSTS):
+        if shown := wording.measures(facts, *wanted):
+            page.table(
+                ["first against second", *(wording.title(facts, measure) for measure in shown)],
+                [
+                    [
+                        f"{pair['first']} against {pair['second']}",
+                        *(wording.cell(m, pair[m]) + " *" * pair[m]["clear"] for m in shown),
+                    ]
+                    for pair in facts["differences"]
+                ],
+            )
     page.paragraph(
         "The first method's figure less the second's; * marks a clear difference. A column's "
         f"intervals hold all at once with {percent(1 - facts['alpha'])} confidence. Gaps are "

@@ -1,4 +1,4 @@
-"""The pictures of a comparison: progress, the quality of the picks, cost, and paired differences."""
+"""The pictures of a comparison: the quality of the picks, progress, cost and differences."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from ovs.experiments import compare_wording as wording
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, label_rows, legend_below
-from ovs.report.style import BLUE, COLOURS, GREY, literal, new_axes, number_ticks, series
+from ovs.report.style import BLUE, GREY, ORANGE, literal, new_axes, number_ticks, series
 from ovs.selection.procedure import percent
 from ovs.study.wording import Facts
 
@@ -52,8 +52,11 @@ def _quality(facts: Facts, measures: Sequence[str]) -> Panel | None:
             draw_intervals(axes, _names(facts, 26), [row[measure] for row in methods], looks)
             axes.set_xlabel(_axis_label(facts, measure))
             if measure in wording.SHARES:
-                axes.set(xlim=(-0.04, 1.04), xticks=[0, 0.5, 1])
-                axes.xaxis.set_major_formatter(PercentFormatter(1))
+                lowest = min(row[measure]["interval"][0] for row in methods)
+                left = 0 if lowest < 0.5 else np.floor(lowest * 10) / 10
+                axes.set_xlim(left - 0.04 * (1 - left), 1 + 0.04 * (1 - left))
+                axes.set_xticks([left, (left + 1) / 2, 1])
+                axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             else:
                 right = axes.get_xlim()[1]
                 axes.set_xlim(-0.04 * right, right)
@@ -85,11 +88,17 @@ def _progress(facts: Facts, measures: Sequence[str]) -> Panel | None:
         number_ticks(grid[-1].xaxis, whole=True)
         legend_below(figure, grid[0], 2)
 
+    caption = (
+        "How good each method's best solution so far was, on average over the runs; the shading "
+        f"is the {percent(1 - facts['alpha'])} interval."
+    )
+    if any(point["scored_runs"] < runs for row in facts["methods"] for point in row["curve"]):
+        caption += " The gap is that of the runs with a feasible pick, once they are half of all."
+    if not all(row["curve"] for row in facts["methods"]):
+        caption += " A selection procedure has one mark, at its average effort."
     return Panel(
         "Progress against effort",
-        "How good each method's best solution so far was, on average over the runs; the shading "
-        f"is the {percent(1 - facts['alpha'])} interval. The gap is shown where at least half of "
-        "the runs had a feasible pick. A selection procedure has one mark, at its average effort.",
+        caption,
         0.6 + 2.4 * len(measures) + 0.12 * len(names),
         draw,
     )
@@ -135,23 +144,27 @@ def _cost(facts: Facts) -> Panel:
     methods, price = facts["methods"], facts["switching_cost"]
 
     def draw(figure: FigureBase) -> None:
-        (axes,) = new_axes(figure)
+        axes, beside = new_axes(figure, 1, 2, sharey=True, width_ratios=[3, 2])
         rows = range(len(methods))
         replications = [row["replications"]["mean"] for row in methods]
         axes.barh(rows, replications, 0.6, color=BLUE, label="replications")
         if price:
             switching = [price * row["switches"]["mean"] for row in methods]
-            axes.barh(rows, switching, 0.6, replications, color=COLOURS[4], label="switching")
+            axes.barh(rows, switching, 0.6, replications, color=ORANGE, label="switching")
             legend_below(figure, axes)
-        for place, row in enumerate(methods):
-            if interval := row["total_cost"]["interval"]:
-                axes.plot(interval, [place, place], color="black", linewidth=1.5)
-        label_rows(axes, _names(facts))
-        axes.set_xlabel("cost of a run, in replications" if price else "replications of a run")
-        number_ticks(axes.xaxis, whole=True)
+        beside.barh(rows, [row["switches"]["mean"] for row in methods], 0.6, color=ORANGE)
+        for side, measure in ((axes, "total_cost"), (beside, "switches")):
+            for place, row in enumerate(methods):
+                if interval := row[measure]["interval"]:
+                    side.plot(interval, [place, place], color="black", linewidth=1.5)
+            label_rows(side, _names(facts, 26))
+            number_ticks(side.xaxis, whole=True)
+        axes.set_xlabel("total cost, in replications" if price else "replications")
+        beside.set_xlabel("switches")
 
     caption = (
-        f"The average cost of one run, with its {percent(1 - facts['alpha'])} interval in black."
+        f"The average of one run, with its {percent(1 - facts['alpha'])} interval in black. "
+        "A switch is a change from simulating one solution to simulating another."
     )
     return Panel("What they cost", caption, height_of_rows(len(methods)) + 0.3 * bool(price), draw)
 

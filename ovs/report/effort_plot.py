@@ -1,4 +1,4 @@
-"""Where the replications went: a map for two variables, and a profile of each for any other number."""
+"""Where the replications went: a map for two variables, and otherwise a profile of each."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import LogLocator, NullLocator
 
-from ovs.report.facts import focus
+from ovs.report.facts import confirmation, focus, measured_again
 from ovs.report.panels import Panel, height_of_rows, label_rows, legend_below
 from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks
 from ovs.sampling.streams import solution_name
@@ -23,6 +23,7 @@ from ovs.study.wording import Facts
 _MOST_VARIABLES = 12
 _MOST_LEVELS = 16
 _MOST_LEVELS_IF_SMALL = 7
+_SHADES = LinearSegmentedColormap.from_list("effort", ["#B5D9EE", BLUE, "#08203A"])
 
 
 class _Variable(NamedTuple):
@@ -53,6 +54,8 @@ def effort_panel(facts: Facts) -> Panel | None:
     if len(solutions) < 2:
         return None
     first, role = focus(facts)
+    if first and measured_again(facts):
+        counts[first] += confirmation(facts)[1]
     place = list(solutions).index(first) if first in solutions else None
     colour = RED if facts["best"] is None else BLUE
     effort = _Effort(np.array(list(counts.values())), place, role, colour)
@@ -99,13 +102,14 @@ def _columns(variables: Sequence[_Variable]) -> int:
 def _scale(axes: Axes, side: str, variable: _Variable) -> None:
     """Name the axis `side`, "x" or "y", and give it ticks that suit the variable."""
     axis, values = getattr(axes, f"{side}axis"), np.unique(variable.places)
+    lower_median = values[(len(values) - 1) // 2]
     axis.set_label_text(literal(variable.name, 24))
     if variable.levels:
         labels = [literal(level, 18) for level in variable.levels]
         slanted = side == "x" and len(labels) * max(map(len, labels)) > 40
         axis.set_ticks(values, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
         axes.set(**{f"{side}lim": (-0.5, len(labels) - 0.5)})
-    elif values[0] > 0 and values[-1] > 100 * values[0] and np.median(values) < values[-1] / 20:
+    elif values[0] > 0 and values[-1] > 100 * values[0] and lower_median < values[-1] / 20:
         axes.set(**{f"{side}scale": "log"})
     else:
         number_ticks(axis, whole=bool((values == values.round()).all()))
@@ -115,19 +119,18 @@ def _draw_map(variables: Sequence[_Variable], effort: _Effort, figure: FigureBas
     (axes,) = new_axes(figure)
     across, up = sorted(variables, key=lambda variable: variable.levels is not None)
     counts, order = effort.counts, np.argsort(effort.counts, kind="stable")
-    smallest = float(np.clip(30_000 / len(counts), 2, 16))
-    even = counts.min() == counts.max()
+    weights = (counts - counts.min()) / max(1, np.ptp(counts))
+    # Dots shrink where there are so many, or so many large ones, that they would merge.
+    smallest, growth = np.clip(30_000 / len(counts), 2, 22), min(130, 4000 / max(1, weights.sum()))
+    even = not weights.any()
+    colours = {"color": GREY} if even else {"c": counts[order], "norm": LogNorm(), "cmap": _SHADES}
     dots = axes.scatter(
         across.places[order],
         up.places[order],
-        s=smallest + (0 if even else 130 * (counts[order] - counts.min()) / np.ptp(counts)),
+        s=smallest + growth * weights[order],
         linewidths=0,
         rasterized=len(counts) > 2000,
-        **(
-            {"color": GREY}
-            if even
-            else {"c": counts[order], "norm": LogNorm(), "cmap": "viridis_r"}
-        ),
+        **colours,
     )
     if not even:
         bar = figure.colorbar(dots, ax=axes, label="replications", format="{x:,.0f}", aspect=30)
@@ -138,6 +141,7 @@ def _draw_map(variables: Sequence[_Variable], effort: _Effort, figure: FigureBas
             number_ticks(bar.ax.yaxis, whole=True)
     if effort.first is not None:
         point = across.places[effort.first], up.places[effort.first]
+        axes.plot(*point, "o", markersize=19, mfc="none", mec="white", mew=4)
         axes.plot(*point, "o", markersize=19, mfc="none", mec=RED, mew=2, label=effort.role)
     axes.margins(0.06)
     _scale(axes, "x", across)
@@ -194,8 +198,8 @@ def _draw_levels(
     if marked is not None:
         axes.barh(0, totals[marked], 0.6, color=effort.colour, label=effort.role)
     if rest:
-        axes.barh(len(kept), totals[rest].sum(), 0.6, color=GREY, alpha=0.4)
-        labels.append(f"{len(rest):,} others")
+        axes.barh(len(kept), totals[rest].mean(), 0.6, color=GREY, alpha=0.4)
+        labels.append(f"{len(rest):,} more (average)")
     label_rows(axes, labels)
     axes.set_xlabel(f"replications by {literal(variable.name, longest)}")
     number_ticks(axes.xaxis, whole=True)

@@ -43,6 +43,21 @@ def focus(facts: Facts) -> tuple[str | None, str]:
     return miss and solution_name(miss), "nearest miss"
 
 
+def confirmation(facts: Facts) -> tuple[int, int]:
+    """The replications that compared the finalists, and the later ones that measured the answer."""
+    if not facts.get("finalists"):
+        return 0, 0
+    comparing = sum(row["replications"] for row in facts["finalists"])
+    searching = sum(row["replications"] for row in facts["solutions"]) + len(facts["failures"])
+    return comparing, max(0, facts["replications"] - searching - comparing)
+
+
+def measured_again(facts: Facts) -> bool:
+    """Whether the answer's estimate rests on other replications than its row among finalists."""
+    finalists = facts.get("finalists")
+    return bool(finalists and facts["estimate"] not in (None, finalists[0]["mean"]))
+
+
 def estimate_of(facts: Facts, row: Facts, output: str) -> Facts:
     """The "mean" and "interval" of an output, in a row of solutions or finalists."""
     return row if output == facts["objective"] else row["outputs"][output]

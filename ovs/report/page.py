@@ -27,6 +27,7 @@ p { margin: .5rem 0; }
 .aside, figcaption { color: #545b64; font-size: .9rem; }
 .code { font-family: ui-monospace, monospace; background: #f3f4f6; padding: .5rem 1rem; }
 figure { margin: 1rem 0; }
+figcaption { margin-top: .4rem; }
 img { display: block; width: 100%; max-width: 46rem; height: auto; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
@@ -39,8 +40,9 @@ td.number, td.short { white-space: nowrap; }
 .marked { background: #eaf4fa; font-weight: 600; }
 details { margin: .7rem 0; }
 summary { cursor: pointer; color: #005c91; }
+@media (max-width: 36rem) { img { width: calc(100% + 1.5rem); margin: 0 -.75rem; } }
 """
-_NUMBER = re.compile(r"[-+\u2212]?[\d.][-+\u2212\d.,e%±() ]*( to [-+\d.,e%]+\)?)?|")
+_NUMBER = re.compile(r"[-+\u2212]?[\d.][-+\u2212\d.,e%±()* ]*( to [-+\d.,e%]+\)?( \*)?)?|")
 _LONGEST_UNBROKEN = 24
 
 

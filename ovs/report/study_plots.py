@@ -1,4 +1,4 @@
-"""The pictures of one `optimize` or `select`: its progress, its contenders and their constraints."""
+"""The pictures of one `optimize` or `select`: progress, contenders and constraints."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import FigureBase
 
 from ovs.report.effort_plot import effort_panel
-from ovs.report.facts import estimate_of, focus, violation
+from ovs.report.facts import confirmation, estimate_of, focus, measured_again, violation
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, legend_below
-from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks
+from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks, shorten
 from ovs.sampling.streams import solution_name
 from ovs.selection.procedure import percent
 from ovs.study.wording import Facts, describe
@@ -20,6 +20,7 @@ from ovs.study.wording import Facts, describe
 _MOST_CONTENDERS = 12
 _MOST_CONSTRAINTS = 8
 _LONGEST_LABEL = 32
+_LONGEST_WORD = 14
 
 _STAR = {"color": BLUE, "marker": "*", "markersize": 13}
 _CROSS = {"color": RED, "marker": "X", "markersize": 7, "label": "looks infeasible"}
@@ -61,16 +62,17 @@ def _objective_label(facts: Facts) -> str:
 
 def _search_progress(facts: Facts) -> Panel:
     known = {solution_name(row["solution"]): row for row in facts["solutions"]}
-    rows = [known[solution_name(entry["best"])] for entry in facts["history"]]
-    spent = np.array([entry["replications"] for entry in facts["history"]])
+    end, fresh = facts["replications"], sum(confirmation(facts))
+    history = [entry for entry in facts["history"] if not fresh or entry["replications"] < end]
+    rows = [known[solution_name(entry["best"])] for entry in history]
+    spent = np.array([entry["replications"] for entry in history])
     means = np.array([row["mean"] for row in rows], float)
     infeasible = np.array([violation(facts, row) > 0 for row in rows])
-    end = facts["replications"]
-    fresh = sum(row["replications"] for row in facts["finalists"])
 
     def draw(figure: FigureBase) -> None:
         (axes,) = new_axes(figure)
-        axes.step([*spent, end], [*means, means[-1]], where="post", color=BLUE, label="best so far")
+        corners = [*spent, *np.maximum(spent[-1:], end - fresh)], [*means, *means[-1:]]
+        axes.step(*corners, where="post", color=BLUE, label="best so far")
         if infeasible.any():
             axes.plot(spent[infeasible], means[infeasible], linestyle="none", **_CROSS)
         if fresh:
@@ -129,14 +131,19 @@ def _labels(rows: Sequence[Facts], role: str) -> list[str]:
     solutions = [row["solution"] for row in rows]
     changes = [{k: v for k, v in x.items() if v != solutions[0][k]} for x in solutions]
     varying = {name for change in changes for name in change}
-    choices = (
+
+    def brief(x: Facts) -> str:
+        pairs = (f"{shorten(k, _LONGEST_WORD)}={shorten(v, _LONGEST_WORD)}" for k, v in x.items())
+        return ", ".join(pairs)
+
+    choices = [
         [describe(x) for x in solutions],
-        [describe({k: v for k, v in x.items() if k in varying}) or role for x in solutions],
-        [f"as 1, but {describe(change)}" if change else role for change in changes],
-    )
+        [brief({k: v for k, v in x.items() if k in varying}) or role for x in solutions],
+        [f"as (1), but {brief(change)}" if change else role for change in changes],
+    ]
+    if len(varying) == 1 and isinstance(solutions[0][name := min(varying)], str):
+        choices = [[str(x[name]) for x in solutions]]
     texts = next((c for c in choices if max(map(len, c)) <= _LONGEST_LABEL), choices[-1])
-    if len(varying) == 1 and texts is choices[-1]:
-        texts = [str(x[next(iter(varying))]) for x in solutions]
     return [f"{literal(text, _LONGEST_LABEL)}  ({n})" for n, text in enumerate(texts, 1)]
 
 
@@ -168,6 +175,11 @@ def _contenders(facts: Facts, rows: Sequence[Facts]) -> Panel:
         if finalists
         else "The same replications ranked them, so the top ones may look a little too good."
     )
+    if measured_again(facts):
+        source += (
+            " The choice was then measured once more, since a winner tends to have been lucky: "
+            "trust the figures at the top of the page."
+        )
     return Panel(
         "The finalists" if finalists else "The contenders",
         f"{some}Each mark is an estimated mean, and its line the {percent(1 - facts['alpha'])} "

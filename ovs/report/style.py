@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's palette, without the yellow that fades on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN = COLOURS[:3]
+BLUE, RED, GREEN, _, ORANGE = COLOURS[:5]
 GREY = "#8A8F98"
 WIDTH = 6.8
 """Inches. Narrow enough for the labels to be legible on a phone."""
@@ -55,11 +55,17 @@ def series(index: int) -> dict[str, Any]:
     }
 
 
-def literal(name: object, most: int = 40) -> str:
-    """A user's name as a label: one line of at most `most` characters, never read as mathtext."""
+def shorten(name: object, most: int) -> str:
+    """One line of at most `most` characters. Long names tend to differ at an end, so both stay."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    if len(text) > most:  # long names tend to differ at one end or the other
-        text = f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
+    if len(text) <= most:
+        return text
+    return f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
+
+
+def literal(name: object, most: int = 40) -> str:
+    """A user's name as a short label that is never read as mathtext."""
+    text = shorten(name, most)
     # A legend drops a label that starts with an underscore.
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
