@@ -15,7 +15,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any
@@ -60,7 +60,7 @@ class _Process:
         self.process = loky.get_context("loky").Process(
             target=w.serve, args=(theirs, lifeline, self._path), daemon=True, env=limits
         )
-        with theirs, lifeline, _starting():
+        with theirs, lifeline:
             self.process.start()
 
     def send(self, message: Load | Job | None) -> None:
@@ -103,21 +103,25 @@ class _Process:
 
 @contextmanager
 def _starting() -> Iterator[None]:
-    """Ctrl-C waits until the new process can ignore it. A daemon such as a Dask worker may have
-    these children, since they end with it."""
-    if POSIX:
-        resource_tracker.ensure_running()  # starting these would lift the block
-        loky_tracker.ensure_running()
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    with _lock:
+    """Ctrl-C waits until a new process is whole here, and until it can ignore the signal there.
+    A daemon such as a Dask worker may have these children, since they end with it."""
+    pressed: list[int] = []
+    with ExitStack() as undo:
+        undo.callback(lambda: pressed and signal.raise_signal(signal.SIGINT))
+        handler = signal.getsignal(signal.SIGINT)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            undo.callback(signal.signal, signal.SIGINT, handler)
+            signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        if POSIX:
+            resource_tracker.ensure_running()  # starting these would lift the block
+            loky_tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        undo.enter_context(_lock)
         this = multiprocessing.current_process()
-        daemon, this.daemon = this.daemon, False
-        try:
-            yield
-        finally:
-            this.daemon = daemon
-            if POSIX:
-                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        undo.callback(setattr, this, "daemon", this.daemon)
+        this.daemon = False
+        yield
 
 
 class Processes:
@@ -193,7 +197,8 @@ class Processes:
                     worker.end()
         try:
             while len(hired) < self.idle:
-                hired.append(_Process(home, limits))
+                with _starting():
+                    hired.append(_Process(home, limits))
             load = Load(self._parcel, {**os.environ, **limits}, sys.stdout is sys.stderr)
             for worker in hired:
                 worker.send(load)

@@ -138,7 +138,8 @@ def test_optimize_gives_the_serial_answer(search, workers):
     assert answer(found) == answer(ovs.optimize(model, **options))
 
 
-def test_eight_workers_give_the_serial_answer():
+@pytest.mark.slow
+def test_eight_workers_waste_little():
     found = ovs.select(problem(slow), SSM, seed=3, workers=8)
     assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
     assert 0 < found.unused <= 0.25 * (found.replications + found.unused)
@@ -148,6 +149,36 @@ def test_a_scheduler_address_will_do(client):
     found = ovs.select(problem(noisy), SSM, seed=3, workers=client.scheduler.address)
     assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
     assert not any(client.run(lambda dask_worker: "ovs-" in str([*dask_worker.plugins])).values())
+
+
+@pytest.mark.slow
+def test_a_dask_worker_may_die(client, tmp_path):
+    (victim,) = client.run(os.getpid).values()
+
+    def kill_once():
+        if not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(victim, signal.SIGKILL)
+            time.sleep(600)
+
+    found = ovs.select(problem(once_unlucky(kill_once)), SSM, seed=3, workers=client)
+    assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
+    assert gone(victim)
+
+
+def test_a_run_that_ends_stops_its_replications_on_dask(client, tmp_path):
+    def model(x, rng):
+        if x["a"] == 0:
+            noted_pids(tmp_path, 1)
+            raise ZeroDivisionError
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(600)
+
+    source = open_runner(problem(model), workers=client)
+    with pytest.raises(ovs.ModelError, match="ZeroDivisionError"):
+        source.fetch([(series, 0, 1) for series in SERIES[:2]], 0)
+    source.close()
+    assert all(map(gone, noted_pids(tmp_path, 1)))
 
 
 def test_the_first_failure_in_order_is_raised_with_its_traceback(workers):
@@ -276,7 +307,7 @@ def test_a_timeout_ends_a_deaf_replication_and_its_children(where, tmp_path, req
 def test_a_timeout_shows_where_the_model_hung():
     with pytest.raises(ovs.ModelError, match="timeout") as raised:
         ovs.select(problem(once_unlucky(lambda: time.sleep(600))), SSM, seed=1, timeout=0.5)
-    assert "time.sleep(600)" in "".join(traceback.format_exception(raised.value))
+    assert "time.sleep(600)" in raised.value.__cause__.__notes__[0]
 
 
 def test_a_model_that_cannot_be_sent_is_refused():
