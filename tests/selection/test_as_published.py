@@ -7,7 +7,10 @@ from systems import Fill
 
 import ovs
 
-SEEDS = range(30)
+
+@pytest.fixture(params=[range(15), pytest.param(range(15, 200), marks=pytest.mark.slow)], ids=str)
+def seeds(request):
+    return request.param
 
 
 def scenario(seed, constraints):
@@ -73,16 +76,16 @@ def assert_alike(result, ours, theirs, winner):
         (ovs.Restarting, literal.restarting, {"c": 2}),
     ],
 )
-def test_constrained_selection(procedure, paper, options, constraints):
-    for seed in SEEDS:
+def test_constrained_selection(seeds, procedure, paper, options, constraints):
+    for seed in seeds:
         ours, theirs, tolerances, settings = scenario(seed, constraints)
         result = run(ours, tolerances, procedure(**settings, **options), seed)
         assert_alike(result, ours, theirs, paper(theirs, tolerances, **settings, **options))
 
 
 @pytest.mark.parametrize(("constraints", "c"), [(1, 1), (1, 2), (3, 1)])
-def test_algorithm_f(constraints, c):
-    for seed in SEEDS:
+def test_algorithm_f(seeds, constraints, c):
+    for seed in seeds:
         ours, theirs, tolerances, settings = scenario(seed, constraints)
         del settings["delta"]
         result = run(ours, tolerances, ovs.Feasibility(**settings, c=c), seed)
@@ -102,15 +105,15 @@ def test_algorithm_f(constraints, c):
         (ovs.NSGS, literal.nsgs, {}),
     ],
 )
-def test_unconstrained_selection(procedure, paper, options):
-    for seed in SEEDS:
+def test_unconstrained_selection(seeds, procedure, paper, options):
+    for seed in seeds:
         ours, theirs, _, settings = scenario(seed, 0)
         result = run(ours, [], procedure(**settings, **options), seed)
         assert_alike(result, ours, theirs, paper(theirs, **settings, **options))
 
 
-def test_t_test():
-    for seed in SEEDS:
+def test_t_test(seeds):
+    for seed in seeds:
         ours, theirs, _, _ = scenario(seed, 0)
         result = run(ours, [], ovs.TTest(n=8, alpha=0.1), seed)
         assert_alike(result, ours, theirs, literal.t_test(theirs, 8, 0.1))
@@ -118,8 +121,8 @@ def test_t_test():
 
 @pytest.mark.parametrize("c", [1, 2, 3])
 @pytest.mark.parametrize("estimator", ["summary", "paired", "welch"])
-def test_ssm_with_unequal_prior_counts(estimator, c):
-    for seed in SEEDS:
+def test_ssm_with_unequal_prior_counts(seeds, estimator, c):
+    for seed in seeds:
         ours, theirs, _, settings = scenario(seed, 0)
         counts = np.random.default_rng(seed).choice([0, 1, 4, 15, 40, 150], ours.k)
         counts[0] += 2

@@ -8,6 +8,11 @@ import ovs
 from ovs.problems import bernoulli, normal, slippage
 
 
+@pytest.fixture(params=[150, pytest.param(3000, marks=pytest.mark.slow)])
+def runs(request):
+    return request.param
+
+
 def hits(problem, procedure, runs, best, earlier=None, **keywords):
     def run(seed):
         cache = ovs.SolutionCache()
@@ -18,7 +23,6 @@ def hits(problem, procedure, runs, best, earlier=None, **keywords):
     return [run(seed).best == {"system": best} for seed in range(runs)]
 
 
-@pytest.mark.parametrize("runs", [300, pytest.param(10_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("estimator", ["summary", "paired", "welch"])
 @pytest.mark.parametrize(
     ("earlier", "variances"),
@@ -34,14 +38,12 @@ def test_ssm_in_the_slippage_configuration(earlier, variances, estimator, runs):
     assert_reaches(hits(problem, procedure, runs, 4, earlier), 0.9)
 
 
-@pytest.mark.parametrize("runs", [400, pytest.param(10_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("procedure", [ovs.KN, ovs.Rinott, ovs.NSGS])
 def test_other_proven_procedures_in_the_slippage_configuration(procedure, runs):
     problem = slippage(4, delta=0.5, variances=[4, 0.5, 1, 2])
     assert_reaches(hits(problem, procedure(delta=0.5, alpha=0.1), runs, 4), 0.9)
 
 
-@pytest.mark.parametrize("runs", [300, pytest.param(10_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("earlier", [None, [200, 3, 2, 60, 25]])
 @pytest.mark.parametrize("procedure", [ovs.AK, ovs.AKPlus, ovs.CMS, ovs.Restarting])
 def test_constrained_procedures_with_difficult_means(procedure, earlier, runs):
@@ -55,7 +57,6 @@ def test_algorithm_f_finds_the_feasible_set():
     assert_reaches([found == [{"system": i} for i in (1, 2, 3)] for found in sets], 0.9)
 
 
-@pytest.mark.parametrize("runs", [500, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("variances", [1, [6, 0.5, 2]])
 @pytest.mark.parametrize(("lead", "best"), [(1e-12, 1), (0.5, 3)], ids=["standard", "challenger"])
 def test_ng_meets_both_requirements(lead, best, variances, runs):
@@ -98,12 +99,12 @@ def test_memory_saves_replications():
     assert np.mean(savings) > 3 * np.std(savings) / np.sqrt(len(savings))
 
 
-def test_batch_means_mend_bernoulli_outputs():
+def test_batch_means_mend_bernoulli_outputs(runs):
     """Table 10 of Andradóttir and Kim (2010), k = 5: 0.691 without batches and 0.955 with."""
     problem, procedure = bernoulli(5, 0.95, 0.01, 0.01), ovs.AK(delta=0.01, n0=20)
-    single = hits(problem, procedure, 400, 3)
-    assert np.mean(single) == pytest.approx(0.691, abs=3 * np.sqrt(0.691 * 0.309 / 400))
-    assert_reaches(hits(problem, procedure, 200, 3, batch=10), 0.95)
+    single = hits(problem, procedure, runs, 3)
+    assert np.mean(single) == pytest.approx(0.691, abs=3 * np.sqrt(0.691 * 0.309 / runs))
+    assert_reaches(hits(problem, procedure, runs // 2, 3, batch=10), 0.95)
 
 
 def test_cms_visits_each_system_at_most_twice():

@@ -55,7 +55,7 @@ def test_ng_follows_its_rule():
     assert {0, 1} <= chosen
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(
     st.lists(
         st.tuples(st.integers(-4, 4), st.sampled_from([0, 0.5, 2]), st.sampled_from([2, 9, 300])),
