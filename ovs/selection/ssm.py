@@ -59,12 +59,12 @@ class SSM(BuiltIn):
         settings = self.alpha / (len(candidates) - 1), self.delta, self.c
         if self.estimator == "summary":
             regions = triangles.from_summaries(sampler.variances(candidates), counts - 1, *settings)
-        elif self.estimator == "paired":
-            regions = triangles.from_pairs(*_paired(histories), *settings)
         else:
-            regions = triangles.from_pairs(
-                *_welch(sampler.variances(candidates), counts), *settings
+            paired = self.estimator == "paired"
+            table, df = (
+                _paired(histories) if paired else _welch(sampler.variances(candidates), counts)
             )
+            regions = triangles.from_pairs(table, df, *settings)
         return triangles.race(sampler, candidates, regions, counts.min())
 
 
