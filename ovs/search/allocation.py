@@ -39,7 +39,11 @@ def allocate(forecast: Forecast, rng: np.random.Generator, picks: int, n: int) -
     chosen: list[int] = []
     for turn in range(picks):
         gains = ((weights[:, None] @ loadings**2)[:, 0] / (variances + noise.T)).sum(axis=0)
-        place = winners[turn] if rng.random() < K["thompson"] else (gains * fresh).argmax()
+        place = (
+            winners[turn]
+            if rng.random() < K["thompson"](forecast.points.shape[1])
+            else (gains * fresh).argmax()
+        )
         chosen.append(int(among[place]))
         fresh[place] *= K["repeat"]
         update = covariances[:, place] - (updates[:, None, :, place] @ updates)[:, 0]
@@ -86,7 +90,9 @@ def _promising(forecast: Forecast, rng: np.random.Generator, picks: int, heat: f
     violation = np.maximum(0, means[:, 1:] - deviations[:, 1:]).sum(axis=1)
     optimistic = np.lexsort([-hope, violation])[: max(K["among"], 2 * picks)]
     likely = np.lexsort([-means[:, 0], np.maximum(0, means[:, 1:] + deviations[:, 1:]).sum(axis=1)])
-    return np.unique(np.concatenate([optimistic, likely[:16], rng.integers(len(hope), size=K["wild"])]))
+    return np.unique(
+        np.concatenate([optimistic, likely[:16], rng.integers(len(hope), size=K["wild"])])
+    )
 
 
 def _thompson(

@@ -40,10 +40,9 @@ def measured(sampler: Sampler, handles: np.ndarray) -> tuple[np.ndarray, np.ndar
     return means, np.column_stack([sampler.variances(handles), sampler.excess_variances(handles)])
 
 
-def from_cache(sampler: Sampler, incumbent: int) -> Beliefs:
+def from_cache(sampler: Sampler, handles: np.ndarray, incumbent: int) -> Beliefs:
     """Beliefs from sample means alone. The best of many means flatters its solution, the more so
     the fewer observations it has, so each is marked down by its standard error."""
-    handles = sampler.usable(sampler.tally.sampled())
     counts = sampler.counts(handles)[:, None]
     means, noise = measured(sampler, handles)
     pooled = (np.nan_to_num(noise) * (counts - 1)).sum(axis=0) / max(1, (counts - 1).sum())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from typing import Any, Protocol
 
@@ -13,7 +13,7 @@ from ovs.sampling.cache import SolutionCache
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
 from ovs.sampling.supply import BudgetSpent, Excluded
-from ovs.search.beliefs import Beliefs
+from ovs.search.beliefs import Beliefs, from_cache
 from ovs.selection.ak import AK
 from ovs.selection.procedure import UNDECIDED, Outcome, Procedure, first_stage, settle, trait
 from ovs.selection.ssm import SSM
@@ -54,14 +54,17 @@ class SearchContext:
 
         # For the built-in searches and for `optimize`
         self.sampler = sampler
-        self.selection = selection or (self._default(delta, alpha) if delta else None)
-        self.n0 = first_stage(self.selection or self._default(1.0, alpha))
+        self.default: type[AK | SSM] = AK if self.constraints else SSM
+        self.selection = selection or (self.default(delta=delta, alpha=alpha) if delta else None)
+        self.n0 = first_stage(self.selection or self.default(delta=1.0))
         self.verdicts: dict[int, int] = {}
-        self.beliefs: Callable[[], Beliefs] | None = None
+        self.beliefs: Beliefs | None = None
         self.best_of_all: int | None = None
         self._alpha = alpha
         self._handles: dict[tuple[Any, ...], int] = {}
         self._out_of_budget = False
+        solutions = sampler.tally.solutions  # a cache may come from a wider space
+        self._foreign = np.flatnonzero([x not in self.space for x in solutions])
         sampler.in_search = True
 
     @property
@@ -137,22 +140,26 @@ class SearchContext:
         else:
             first = self.n0 * len(handles)
 
-        procedure = self.selection or self._default(self._resolution(handles), self._alpha)
+        procedure = self.selection or self.default(
+            delta=self._resolution(handles), alpha=self._alpha
+        )
         if hasattr(procedure, "check_size"):
             procedure.check_size(len(handles))
         allowed = self.remaining if limit is None else limit + first * sampler.tally.batch
-        limited = allowed < self.remaining
-        with sampler.limited(allowed) if limited else nullcontext():
-            outcome = settle(procedure, sampler, handles)
+        opened = self.spent
+        while True:
+            limited = allowed < self.remaining
+            with sampler.limited(allowed) if limited else nullcontext():
+                outcome = settle(procedure, sampler, handles)
+            if not (limited and outcome.stopped and self.spent == opened):
+                break
+            allowed = 2 * allowed + len(handles)  # its first stage is larger than it said
         self._out_of_budget = outcome.stopped and not limited
         if self._out_of_budget and self.spent == before:
             raise BudgetSpent
 
         if outcome.verdicts is not None:
-            decided = outcome.verdicts != UNDECIDED
-            self.verdicts.update(
-                zip(handles[decided].tolist(), outcome.verdicts[decided], strict=True)
-            )
+            self.note_verdicts(handles, outcome.verdicts)
         if outcome.best is None or not sampler.counts(outcome.best):
             outcome.best = self.nearest_feasible(handles)
         return outcome
@@ -166,8 +173,14 @@ class SearchContext:
         known = self.sampler.counts(handles) > 0
         return int(handles[np.where(known, excesses.sum(axis=1), np.inf).argmin()])
 
-    def _default(self, delta: float, alpha: float) -> Procedure:
-        return (AK if self.constraints else SSM)(delta=delta, alpha=alpha)
+    def note_verdicts(self, handles: np.ndarray, verdicts: np.ndarray) -> None:
+        decided = verdicts != UNDECIDED
+        self.verdicts.update(zip(handles[decided].tolist(), verdicts[decided], strict=True))
+
+    def recall(self, incumbent: int = -1) -> Beliefs:
+        """Beliefs from the cache about its best solutions of this space, the incumbent first."""
+        handles = self.sampler.usable(self.sampler.tally.sampled())
+        return from_cache(self.sampler, np.setdiff1d(handles, self._foreign), incumbent)
 
     def _resolution(self, handles: np.ndarray) -> float:
         """A delta for a user who gave none: a share of the noise that shrinks with the effort."""

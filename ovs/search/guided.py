@@ -12,7 +12,7 @@ from attrs import frozen
 from ovs.sampling.supply import BudgetSpent
 from ovs.search import proposals
 from ovs.search.allocation import allocate
-from ovs.search.beliefs import from_cache, preference
+from ovs.search.beliefs import preference
 from ovs.search.context import SearchContext, Solution
 from ovs.search.scouting import Scouts
 from ovs.search.surrogate import Surrogate
@@ -82,7 +82,6 @@ class _Guide:
         self._simulate(proposals.spread_out(self.lattice, self.rng, self.summit[0], first), 2)
         while not self._learn():
             self._simulate(self.lattice.sample(self.rng, 2), 2)
-        self.context.beliefs = lambda: self.beliefs
         next_call = 15 * self.context.n0
         while True:
             yield self.sampler.solution(self.incumbent)
@@ -96,10 +95,9 @@ class _Guide:
 
     def _recall(self) -> None:
         """Take up the best of what the cache already holds."""
-        if len(self.sampler.usable(self.sampler.tally.sampled())):
-            for handle in from_cache(self.sampler, -1).handles:
-                if (x := self.sampler.solution(handle)) in self.context.space:
-                    self.surrogate.admit(np.array([handle]), self.lattice.encode(x)[None])
+        for handle in self.context.recall().handles:
+            point = self.lattice.encode(self.sampler.solution(handle))
+            self.surrogate.admit(np.array([handle]), point[None])
 
     def _simulate(self, points: np.ndarray, n: np.ndarray | int) -> None:
         """Take n more observations at each point; fewer, and at the first ones, at the budget's end."""
@@ -119,7 +117,7 @@ class _Guide:
         with _one_thread():
             if not self.surrogate.fit(self.pivot):
                 return False
-            self.beliefs = beliefs = self.surrogate.beliefs()
+            self.context.beliefs = self.beliefs = beliefs = self.surrogate.beliefs()
         self.order = preference(beliefs.means, beliefs.variances, self.sampler.tolerances)
         self.incumbent = int(beliefs.handles[self.order[0]])
         self.pivot = beliefs.means[self.order[0], 0]
@@ -150,9 +148,7 @@ class _Guide:
         with _one_thread():
             starts = np.concatenate([self.summit, elite])
             self.summit = proposals.climbed(surrogate, lattice, rng, starts, elite)
-            pool = proposals.pool(lattice, rng, self.summit, elite)
-            if not surrogate.noisy:
-                pool = self._unseen(pool)
+            pool = self._worthwhile(proposals.pool(lattice, rng, self.summit, elite))
             forecast = surrogate.forecast(pool)
             chosen = allocate(forecast, rng, picks - 1, n)
         # The summit is simulated, so that it can become the incumbent.
@@ -174,6 +170,9 @@ class _Guide:
         leads[(surrogate.counts >= n) | (surrogate.observed[:, 1:] > 0).any(axis=1)] = 0
         return surrogate.points[[leads.argmax()] if leads.max() > 0 else []]
 
-    def _unseen(self, pool: np.ndarray) -> np.ndarray:
-        new = [self.lattice.decode(point) not in self.context.cache for point in pool]
-        return pool[new] if any(new) else pool
+    def _worthwhile(self, pool: np.ndarray) -> np.ndarray:
+        """The pool without most points near failed ones and, without noise, the points seen."""
+        kept = self.scouts.seem_safe(pool, self.rng)
+        if not self.surrogate.noisy:
+            kept &= ~self.scouts.have_seen(pool)
+        return pool[kept] if kept.any() else pool

@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 from ovs.search.encoding import Encoding, Inputs, norms, squared_distances
 
 from ovs.search.knobs import K
+
 _SMOOTH, _FINE, _TREND, _ROUGH, _COMMON = range(5)
 """The first hyperparameters, as logarithms: the variances of the Matérn part, of the trends and
 of each solution's own deviation, and the log odds of the noise's share that is common. Then come
@@ -160,7 +161,11 @@ class Posterior:
         self.variances = np.maximum(0, sum(amplitudes) + rough + norms(features) - norms(explained))
 
     def covariance(self, among: np.ndarray) -> np.ndarray:
-        places, features, explained = self._places[among], self._features[among], self._explained[among]
+        places, features, explained = (
+            self._places[among],
+            self._features[among],
+            self._explained[among],
+        )
         covariance = _kernel(_distances(places, places), *self._amplitudes) + features @ features.T
         jitter = _JITTER * covariance.diagonal().max()
         covariance -= explained @ explained.T
@@ -180,4 +185,6 @@ def _detail(distances: np.ndarray, decay: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _kernel(distances: np.ndarray, smooth: float, fine: float) -> np.ndarray:
     decay = np.exp(-distances)
-    return smooth * (1 + distances * (1 + distances / 3)) * decay + fine * _detail(distances, decay)[0]
+    return (
+        smooth * (1 + distances * (1 + distances / 3)) * decay + fine * _detail(distances, decay)[0]
+    )

@@ -12,6 +12,7 @@ from ovs.search.encoding import Encoding, squared_distances
 _RECENT = 1500
 _BEST = 120
 _FAR = 0.25
+_BLAME = np.array([0.7, 0.2, 0.1])
 
 
 class Scouts:
@@ -21,17 +22,38 @@ class Scouts:
     def __init__(self, lattice: Lattice, sampler: Sampler) -> None:
         self._lattice, self._sampler, self._encoding = lattice, sampler, Encoding(lattice)
         self._seen: dict[int, np.ndarray] = {}
+        self._ever_seen: set[bytes] = set()
 
     def note(self, handles: np.ndarray, points: np.ndarray) -> None:
         self._seen.update(zip(handles.tolist(), points, strict=True))
+        self._ever_seen.update(point.tobytes() for point in points)
         if len(self._seen) > 2 * _RECENT:
             kept = [*self._ranked()[:_BEST].tolist(), *list(self._seen)[-_RECENT:]]
             self._seen = {handle: self._seen[handle] for handle in kept}
 
+    def have_seen(self, points: np.ndarray) -> np.ndarray:
+        return np.array([point.tobytes() in self._ever_seen for point in points])
+
+    def seem_safe(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """False for excluded points, and mostly for those whose nearest known ones are excluded:
+        failures tend to come in regions, of which the surrogate knows nothing."""
+        if not self._sampler.account.excluded:
+            return np.ones(len(points), bool)
+        handles = np.array(list(self._seen))
+        failed = ~np.isin(handles, self._sampler.usable(handles))
+        seen = self._encoding(np.array(list(self._seen.values()))).places
+        nearest = squared_distances(self._encoding(points).places, seen).argsort(axis=1)[:, :3]
+        danger = failed[nearest] @ _BLAME[: nearest.shape[1]]
+        return (rng.random(len(points)) >= danger) & ~(
+            failed[nearest[:, 0]] & self.have_seen(points)
+        )
+
     def _ranked(self) -> np.ndarray:
         handles = self._sampler.usable(np.array(list(self._seen)))
         means, variances = measured(self._sampler, handles)
-        errors = np.sqrt(np.nan_to_num(variances[:, 0]).mean() / self._sampler.counts(handles).clip(1))
+        errors = np.sqrt(
+            np.nan_to_num(variances[:, 0]).mean() / self._sampler.counts(handles).clip(1)
+        )
         violations = np.maximum(0, means[:, 1:] / self._sampler.tolerances).sum(axis=1)
         return handles[np.lexsort([errors / 2 - means[:, 0], violations])]
 
@@ -57,4 +79,5 @@ class Scouts:
         changed = rng.random(centres.shape) < 1 / len(lattice.sizes)
         others = np.where(changed, rng.integers(lattice.sizes, size=centres.shape), centres)
         moved = np.where(lattice.ordered, moved.astype(np.int64), others)
-        return np.concatenate([lattice.repair(moved, rng), anywhere])
+        points = np.concatenate([lattice.repair(moved, rng), anywhere])
+        return points[self.seem_safe(points, rng)] if len(points) else points

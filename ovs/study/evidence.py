@@ -27,6 +27,11 @@ class Evidence:
     def __len__(self) -> int:
         return len(self._rows)
 
+    def only(self, i: int) -> Evidence:
+        single = Evidence(self.tally, np.array([i]), self.alpha)
+        single._solutions, single._rows = self._solutions, self._rows[i : i + 1]
+        return single
+
     def solution(self, i: int) -> dict[str, Any]:
         return dict(self._solutions[self._rows[i]])
 

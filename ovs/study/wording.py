@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ovs.selection.procedure import percent
+from ovs.study.planning import MOST_SHARE
 
 Facts = Mapping[str, Any]
 
@@ -129,10 +130,12 @@ def _assurance(facts: Facts, size: int | None) -> list[str]:
         doubts = ["there were too few replications to compare finalists"] * (bound is None)
         doubts += [f"that is more than delta = {delta:g}"] * (bound is not None and bound > delta)
         doubts = doubts or ["the constraints are not yet shown to be met within tolerance"]
-        more = float(f"{facts['more_replications']:.2g}")
+        more = facts["more_replications"]
+        needed = more + sum(row["replications"] for row in facts["finalists"])
+        budget = max(needed / MOST_SHARE, facts["replications"] + more)
         lines.append(
-            f"Not confirmed: {doubts[0]}. About {more:,.0f} more replications of the finalists "
-            "would settle it."
+            f"Not confirmed: {doubts[0]}. About {_roughly(more)} more replications of the "
+            f"finalists would settle it; a budget of {_roughly(budget)} has room for them."
         )
     return lines
 
@@ -182,3 +185,9 @@ def _listing(solutions: Sequence[Mapping[str, Any]]) -> str:
 
 def _count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def _roughly(n: float) -> str:
+    """Rounded up to two digits."""
+    unit = 10 ** max(0, math.floor(math.log10(n)) - 1)
+    return f"{math.ceil(n / unit) * unit:,}"

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import surfaces
+
+import ovs
+from ovs.search.encoding import Encoding
+from ovs.search.process import Process
+
+
+def mean_gap(problem, budget, runs=3, **options):
+    results = [ovs.optimize(problem, budget=budget, seed=seed, **options) for seed in range(runs)]
+    return np.mean([result.opportunity_cost for result in results])
+
+
+def test_it_is_the_default_and_beats_the_other_searches():
+    problem = ovs.problems.inventory()
+    guided = mean_gap(problem, 500, runs=6, delta=0.5)
+    assert guided < 0.5
+    for other in (ovs.RandomSearch(), ovs.NeighborhoodSearch()):
+        assert guided < mean_gap(problem, 500, runs=6, delta=0.5, search=other) / 2
+
+
+def test_a_small_space_is_selected_among_and_only_then_is_the_claim_global():
+    small = surfaces.noisy(lambda x: abs(x["a"] - 4), {"a": range(12)})
+    result = ovs.optimize(small, budget=50_000, delta=0.5, seed=1)
+    assert (result.best, len(result.solutions), result.confirmed) == ({"a": 4}, 12, True)
+    assert result.replications < 2000
+    assert "whole space" in str(result)
+
+    large = ovs.optimize(surfaces.bowl(), budget=300, delta=5, seed=1)
+    assert large.guarantee is None
+    assert "cannot rule out a better one" in str(large)
+
+
+def test_a_larger_budget_retraces_a_smaller_one():
+    short, long = surfaces.Counted(), surfaces.Counted()
+    ovs.optimize(short.problem, budget=400, seed=1)
+    ovs.optimize(long.problem, budget=800, seed=1)
+    assert long.calls[:300] == short.calls[:300]
+
+
+def test_the_selection_procedure_is_consulted_on_an_allowance():
+    class Hungry:
+        spent = 0
+
+        def select(self, sampler, candidates):
+            while True:
+                sampler.take(candidates, 1)
+                self.spent += len(candidates)
+
+    hungry = Hungry()
+    ovs.optimize(surfaces.bowl(), budget=1000, selection=hungry, seed=1)
+    assert 0 < hungry.spent < 150
+
+
+def test_a_deterministic_model_is_solved_exactly_without_repeats():
+    problem = surfaces.noisy(
+        lambda x: (x["a"] - 70) ** 2 + (x["a"] - x["b"] - 30) ** 2 + abs(x["c"] - 9),
+        dict.fromkeys("abc", range(100)),
+        deviation=0,
+    )
+    result = ovs.optimize(problem, budget=500, seed=1)
+    assert result.best == {"a": 70, "b": 40, "c": 9}
+    assert len(result.solutions) > 300
+
+
+def test_it_zooms_in_on_a_long_range():
+    problem = surfaces.noisy(lambda x: abs(x["a"] - 314_159) / 100, {"a": range(10**6)}, optimum=0)
+    assert mean_gap(problem, 600) < 1
+
+
+def test_many_variables_under_a_tight_rule():
+    names = [f"x{i}" for i in range(60)]
+    problem = surfaces.noisy(
+        lambda x: sum((x[name] - 2 - 6 * (i % 2)) ** 2 for i, name in enumerate(names)),
+        dict.fromkeys(names, range(11)),
+        rules=[f"{' + '.join(names)} == 300"],
+        deviation=10,
+        optimum=0,
+    )
+    blind = np.mean([problem.exact(x) for x in problem.space.sample(np.random.default_rng(0), 20)])
+    assert mean_gap(problem, 1000, runs=1) < blind / 3
+
+
+def test_unordered_choices_also_with_very_many_values():
+    costs = dict(zip(map(str, range(70)), np.random.default_rng(0).permutation(70), strict=True))
+    problem = surfaces.noisy(
+        lambda x: costs[x["site"]] + 20 * (x["mode"] != "sea") + 10 * x["rush"],
+        {"site": list(costs), "mode": ["air", "sea", None], "rush": [True, False], "fixed": [1]},
+    )
+    assert mean_gap(problem, 800) < 3
+
+
+def test_the_optimum_on_a_constraints_boundary_with_an_exact_objective():
+    problem = surfaces.staffing()
+    for seed in range(3):
+        result = ovs.optimize(problem, budget=1000, delta=3, seed=seed)
+        assert problem.true_status(result.best) != "unacceptable"
+        assert result.opportunity_cost <= 3
+
+
+def test_it_does_not_keep_running_into_a_region_that_fails():
+    def fail(x, calls):
+        if x["a"] < 16:
+            raise RuntimeError("unstable")
+
+    result = ovs.optimize(surfaces.Counted(fail).problem, budget=1000, on_error="exclude", seed=1)
+    assert result.best["a"] in (16, 17)
+    assert abs(result.best["b"] - 6) <= 2
+    assert len(result.failures) < 200
+
+
+def test_common_random_numbers_are_put_to_use():
+    problem = surfaces.bowl(deviation=30)
+    assert mean_gap(problem, 500, runs=4, crn=True) < mean_gap(problem, 500, runs=4) / 3
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_the_gradient_is_that_of_the_likelihood(common):
+    rng = np.random.default_rng(0)
+    lattice = ovs.Space({"a": range(50), "b": range(3), "c": ["x", "y", "z"]}).lattice
+    encoding = Encoding(lattice)
+    inputs = encoding(np.unique(lattice.sample(rng, 25), axis=0))
+    n = len(inputs.places)
+    data = inputs, rng.standard_normal(n), np.full(n, 0.1), np.full((n, n), 0.1) if common else None
+    process = Process(encoding)
+
+    def likelihood(theta):
+        process._theta = theta
+        gradient = process._condition(*data)
+        return np.log(process._whitener.diagonal()).sum() - data[1] @ process._weights / 2, gradient
+
+    theta = process._theta.copy()
+    gradient = likelihood(theta)[1]
+    # The common noise's own dependence on the length scales is left out on purpose.
+    for i, step in enumerate(1e-5 * np.eye(len(theta))[: 5 if common else None]):
+        slope = (likelihood(theta + step)[0] - likelihood(theta - step)[0]) / 2e-5
+        assert gradient[i] == pytest.approx(slope, abs=1e-4)
