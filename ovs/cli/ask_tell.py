@@ -48,7 +48,8 @@ def ask(
         store = _required(study.store)
         output.keep_off(store)
         keywords = study.to_select() if selects or "candidates" in study else study.to_optimize()
-        batch = next_batch(study.problem, size=size, **keywords | {"progress": False})
+        keywords["progress"] = False
+        batch = next_batch(study.problem, size=size, **keywords)
     sheet = Sheet(read_store(store))
     if output.csv and output.csv.exists():
         sheet.check_told(output.csv)

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-import ovs
 from ovs.cli.failures import INTERRUPTED
 from ovs.cli.terminal import note, print_json, reserved_output, say, show_table
 from ovs.model.errors import InputError
@@ -66,6 +65,7 @@ class Output:
 
     def write(self, subject: Any, table: Callable[[], tuple[list[str], Iterable[Any]]]) -> None:
         from ovs.report.export import write_csv
+        from ovs.report.write import write_report
 
         try:
             if self.csv:
@@ -73,7 +73,7 @@ class Output:
                 note(f"Wrote {self.csv}")
         finally:
             if self.report:
-                ovs.write_report(subject, self.report)
+                write_report(subject, self.report)
                 note(f"Wrote {self.report}")
 
 
@@ -92,7 +92,13 @@ def show_result(facts: Mapping[str, Any]) -> None:
     """A result's `to_dict()`: its leading solutions, if it has any, and then its words."""
     from ovs.study import wording
 
-    rows = facts.get("finalists") or facts.get("solutions", [])[:_MOST_ROWS]
+    rows = (
+        facts.get("finalists")
+        or sorted(
+            facts.get("solutions", []),
+            key=lambda row: (row["solution"] != facts["best"], row["verdict"] == "infeasible"),
+        )[:_MOST_ROWS]
+    )
     if len(rows) > 1:
         show_table(wording.table(facts, rows))
         say("")

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-import ovs
 from ovs.cli.flags import FILES, SAMPLING, STUDY_HELP, flags, json_flag
 from ovs.cli.output import Output
 
@@ -24,11 +23,12 @@ def optimize(source: str, report: str | None, csv: str | None, as_json: bool, **
     ovs optimize study.toml --workers 4 --store study.db --report study.html
     """
     from ovs.cli.study import open_study
+    from ovs.study.optimize import optimize as run
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:
         output.keep_off(study.store)
-        result = ovs.optimize(study.problem, **study.to_optimize())
+        result = run(study.problem, **study.to_optimize())
     output.deliver(result)
 
 
@@ -48,11 +48,12 @@ def select(source: str, report: str | None, csv: str | None, as_json: bool, **gi
     ovs select study.toml --selection KN --delta 0.5 --crn
     """
     from ovs.cli.study import open_study
+    from ovs.study.select import select as run
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:
         output.keep_off(study.store)
-        result = ovs.select(study.problem, **study.to_select())
+        result = run(study.problem, **study.to_select())
     output.deliver(result)
 
 
@@ -93,8 +94,9 @@ def compare(source: str, report: str | None, csv: str | None, as_json: bool, **g
     """
     from ovs.cli.methods import to_compare
     from ovs.cli.study import open_study
+    from ovs.experiments.compare import compare as run
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:
-        result = ovs.compare(study.problem, **to_compare(study))
+        result = run(study.problem, **to_compare(study))
     output.deliver(result)

@@ -24,8 +24,9 @@ def printable(text: str) -> str:
 
 
 def say(text: str, *, err: bool = False) -> None:
-    lines = "\n".join(map(printable, text.split("\n")))
-    click.echo(_encodable(lines, sys.stderr if err else sys.stdout), err=err)
+    # Not click.echo, which would write past a progress bar's stand-in for standard error.
+    stream = sys.stderr if err else sys.stdout
+    print(_encodable("\n".join(map(printable, text.split("\n"))), stream), file=stream, flush=True)
 
 
 def note(text: str) -> None:
@@ -33,7 +34,7 @@ def note(text: str) -> None:
 
 
 def _encodable(text: str, stream: TextIO) -> str:
-    encoding = stream.encoding or "utf-8"
+    encoding = getattr(stream, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 

@@ -219,3 +219,11 @@ def test_methods_in_a_study_file():
     path = write_study(methods=methods, store='"s.db"')
     assert labels(path) == ["mine", "other"]
     assert "Did you mean 'search'?" in refusal("compare", write_study(methods="[{ serch = 1 }]"))
+
+
+def test_the_table_starts_with_the_choice_though_infeasible_ones_have_better_means():
+    first_row = invoke("select", "normal", "--seed", 1).stdout.splitlines()[2]
+    assert (
+        first_row.split()[0]
+        == f"system={as_json('select', 'normal', '--seed', 1)['best']['system']}"
+    )

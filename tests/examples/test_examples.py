@@ -1,14 +1,19 @@
 """The worked examples, run from their study files."""
 
+import re
 import runpy
+import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from command_line import as_json
 
-from ovs.cli.study import open_study
+from ovs.cli.methods import to_compare
+from ovs.cli.study import Study, open_study
+from ovs.cli.study_file import KEYS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -52,3 +57,19 @@ def test_the_outside_program_gets_a_count_of_servers_within_delta():
     # By Erlang's formula, 3 to 6 servers cost 10.02, 5.07, 5.26 and 6.07 in steady state.
     result = as_json("select", EXAMPLES / "outside_program.toml", "--seed", 1)
     assert result["best"]["servers"] in (4, 5)
+
+
+def test_the_study_files_of_the_manual_are_read(tmp_path):
+    page = (EXAMPLES.parent / "docs" / "study-files.md").read_text("utf-8")
+    first, *additions = re.findall(r"(?s)```toml\n(.*?)```", page)
+    shutil.copy(EXAMPLES / "clinic.py", tmp_path)
+    (tmp_path / "moves.py").write_text("def swap(x): return []")
+    (tmp_path / "mine.py").write_text(
+        "class Halving:\n def __init__(self, rounds=2): pass\n def select(self, *_): pass"
+    )
+    for addition in additions:
+        keys = tomllib.loads(first) | tomllib.loads(addition)
+        study = Study(keys, tmp_path, {}, tmp_path)
+        assert set(keys) <= set(KEYS)
+        assert len(study.parts()) == 2 or len(to_compare(study)["methods"]) == 3
+    assert all(f"`{key}`" in page or f"`{key} =`" in page for key in KEYS)
