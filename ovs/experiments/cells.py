@@ -66,19 +66,24 @@ class Cell:
 
 @frozen(kw_only=True)
 class Selection(Cell):
-    """One selection among all the systems of a constrained configuration."""
+    """One selection among all the systems of a constrained configuration, listed in their order
+    or `backwards`."""
 
     batch: int = 1
+    backwards: bool = False
 
     part_size = 250
 
     @property
     def key(self) -> str:
-        return f"{super().key}, batch={self.batch}"
+        return f"{super().key}, batch={self.batch}" + ", backwards" * self.backwards
 
     def measure(self, seed: int) -> dict[str, float]:
         problem = build(self.problem)
-        result = ovs.select(problem, build(self.procedure), batch=self.batch, seed=seed)
+        candidates = list(problem.space)[::-1] if self.backwards else None
+        result = ovs.select(
+            problem, build(self.procedure), candidates=candidates, batch=self.batch, seed=seed
+        )
         return {
             "replications": result.replications,
             "correct": result.best == _best_desirable(problem),

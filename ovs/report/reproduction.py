@@ -17,6 +17,11 @@ from ovs.report.page import Page
 
 _AGREEMENT = "agreement"
 _MOST_MARKERS = 30
+_DOTS = {
+    agreement.AGREES: style.BLUE,
+    agreement.WITHIN_ERROR: style.GREY,
+    agreement.DIFFERS: style.RED,
+}
 
 
 def figures(reproduction: Reproduction) -> dict[str, Figure]:
@@ -62,7 +67,7 @@ def _draw_agreement(tables: list[Finding]) -> Figure:
             axes.scatter(
                 100 * (ours / printed - 1) if counted else ours - printed,
                 place + np.linspace(-0.3, 0.3, len(cells)),
-                c=[style.BLUE if c["agreement"] == agreement.AGREES else style.RED for c in cells],
+                c=[_DOTS[cell["agreement"]] for cell in cells],
                 s=9,
                 linewidths=0,
             )
@@ -85,7 +90,10 @@ def page(reproduction: Reproduction) -> Page:
         built.paragraph(line)
     built.paragraph(agreement.LEGEND, "aside")
     if _AGREEMENT in drawn:
-        built.figure(drawn[_AGREEMENT], "A dot for each cell. Those in the grey band agree.")
+        built.figure(
+            drawn[_AGREEMENT],
+            "A dot for each figure: blue agrees, grey is within sampling error, red differs.",
+        )
     paper = None
     for finding in reproduction.findings:
         if finding.paper != paper:

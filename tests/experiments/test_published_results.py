@@ -23,6 +23,8 @@ def lines(name):
 @pytest.mark.parametrize("experiment", find(["ak-table", "cms-table"]), ids=lambda e: e.name)
 def test_some_cells_of_each_table_are_within_sampling_error(experiment):
     small = [cell for cell in experiment.cells if dict(cell.problem.keywords)["k"] <= 25]
+    if experiment.name in ("ak-table-9", "ak-table-10"):  # where AK+ depends on who wins a tie
+        small = [cell for cell in small if cell.procedure.name == "AK" or cell.backwards]
     spread = {small[(len(small) - 1) * third // 3] for third in range(4)}
     entries = [entry for entry in experiment.entries if entry.source in spread]
     assert disagreements(experiment, entries, runs=100) == []

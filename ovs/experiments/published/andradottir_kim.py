@@ -21,6 +21,11 @@ _ERRATUM = (
     'The paper exchanges the b = 13 cells of the rows "DEC, INC" and "INC, DEC", as its Tables 3 '
     "to 6 show. They are put back here."
 )
+_TIES = (
+    "With 0/1 outputs near 1, first stages tie exactly. AKPlus gives a tie to the earlier system, "
+    "and the best here is the last feasible one. The paper names no rule. The last row repeats "
+    "k = 25 with the systems listed backwards, which gives ties to the best."
+)
 
 
 def _both(row: str, column: str, cell: Selection, figures: tuple[int, float]) -> Iterator[Entry]:
@@ -63,12 +68,13 @@ def _bernoulli(
     delta: float,
     columns: Mapping[str, tuple[float, int]],
 ) -> Iterator[Entry]:
-    for k, rows in table.items():
-        for procedure, row in rows.items():
-            for (column, (q, batch)), figure in zip(columns.items(), row, strict=True):
-                problem = call("bernoulli", k=k, q=q, delta=delta, tolerance=delta)
-                cell = selection(procedure, problem, delta, batch=batch)
-                yield Entry(f"k = {k}: {procedure}", column, PCS, cell, figure)
+    rows = [(k, procedure, False) for k in table for procedure in table[k]]
+    for k, procedure, backwards in [*rows, (25, "AK+", True)]:
+        row = f"k = {k}: {procedure}" + ", backwards" * backwards
+        for (column, (q, batch)), figure in zip(columns.items(), table[k][procedure], strict=True):
+            problem = call("bernoulli", k=k, q=q, delta=delta, tolerance=delta)
+            cell = selection(procedure, problem, delta, batch=batch, backwards=backwards)
+            yield Entry(row, column, PCS, cell, figure)
 
 
 def _betas() -> list[float]:
@@ -115,11 +121,13 @@ EXPERIMENTS = [
         9,
         "Bernoulli outputs",
         _bernoulli(printed.TABLE_9, 0.05, {f"q = {q}": (q, 1) for q in printed.LIMITS}),
+        _TIES,
     ),
     _table(
         10,
         "Bernoulli outputs in batches, q = 0.95",
         _bernoulli(printed.TABLE_10, 0.01, {f"batch = {b}": (0.95, b) for b in printed.BATCHES}),
+        _TIES,
     ),
     _experiment(
         name="ak-figure-1",
