@@ -93,7 +93,7 @@ class Reproduction:
         lines = []
         if compared := cells.total() - cells[None]:
             lines.append(
-                f"Figures compared: {compared:,}. In agreement: {cells[agreement.AGREES]:,}; "
+                f"Values compared: {compared:,}. In agreement: {cells[agreement.AGREES]:,}; "
                 f"within sampling error: {cells[agreement.WITHIN_ERROR]:,}; "
                 f"different: {cells[agreement.DIFFERS]:,}."
             )

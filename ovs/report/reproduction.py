@@ -92,7 +92,7 @@ def page(reproduction: Reproduction) -> Page:
     if _AGREEMENT in drawn:
         built.figure(
             drawn[_AGREEMENT],
-            "A dot for each figure: blue agrees, grey is within sampling error, red differs.",
+            "A dot for each value: blue agrees, grey is within sampling error, red differs.",
         )
     paper = None
     for finding in reproduction.findings:
@@ -116,7 +116,7 @@ def _add_results(built: Page, finding: Finding) -> None:
         header, *rows = finding.table()
         outcomes = [cell["agreement"] for cell in finding.cells]
         tally = "".join(f"; {name}: {n}" for name, n in Counter(outcomes).items() if name)
-        with built.folded(f"{len(rows)} figures{tally}"):
+        with built.folded(f"{len(rows)} values{tally}"):
             built.table(header, rows, [i for i, o in enumerate(outcomes) if o == agreement.DIFFERS])
     if finding.listing:
         built.table(finding.listing.header, finding.listing.rows)
