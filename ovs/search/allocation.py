@@ -6,10 +6,13 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import ndtr
 
-from ovs.search.surrogate import Forecast
-from ovs.search.knobs import K
+from ovs.search.surrogate import DISTRUST, Forecast
 
 _CONTENDERS = 64
+_OPTIMISTIC, _LIKELY, _RANDOM = 72, 16, 64
+_MOST_HEAT = 3.0
+_REPEAT = 0.3
+"""The discount on picking a point again, since the contenders are only a sample."""
 _TINY = 1e-18
 
 
@@ -23,10 +26,10 @@ def allocate(forecast: Forecast, rng: np.random.Generator, picks: int, n: int) -
 
     The posterior is widened by a random factor, because a fitted model is too sure of itself.
     """
-    heat = K["heat"](rng)
+    heat = _MOST_HEAT ** (rng.random() ** 2)
     among = _promising(forecast, rng, picks, heat)
     means = forecast.means[among]
-    noise = forecast.noise[among] / n + (K["distrust"] * means) ** 2 + _TINY
+    noise = forecast.noise[among] / n + (DISTRUST * means) ** 2 + _TINY
     covariances = np.array([posterior.covariance(among) for posterior in forecast.posteriors])
     variances = np.maximum(_TINY, np.diagonal(covariances, axis1=1, axis2=2))
     winners = _thompson(means, covariances, heat, rng, picks)
@@ -36,16 +39,14 @@ def allocate(forecast: Forecast, rng: np.random.Generator, picks: int, n: int) -
 
     updates = np.zeros((len(covariances), picks, len(among)))
     fresh = np.ones(len(among))
+    # A draw's optimum says ever less about the slopes as the variables grow in number.
+    thompson_share = 0.7 / np.sqrt(forecast.points.shape[1])
     chosen: list[int] = []
     for turn in range(picks):
         gains = ((weights[:, None] @ loadings**2)[:, 0] / (variances + noise.T)).sum(axis=0)
-        place = (
-            winners[turn]
-            if rng.random() < K["thompson"](forecast.points.shape[1])
-            else (gains * fresh).argmax()
-        )
+        place = winners[turn] if rng.random() < thompson_share else (gains * fresh).argmax()
         chosen.append(int(among[place]))
-        fresh[place] *= K["repeat"]
+        fresh[place] *= _REPEAT
         update = covariances[:, place] - (updates[:, None, :, place] @ updates)[:, 0]
         updates[:, turn] = update = update / np.sqrt(variances[:, place] + noise[place])[:, None]
         variances = np.maximum(_TINY, variances - update**2)
@@ -86,12 +87,12 @@ def _density(z: np.ndarray) -> np.ndarray:
 def _promising(forecast: Forecast, rng: np.random.Generator, picks: int, heat: float) -> np.ndarray:
     """The points with the best outlook, optimistic and plain, and some at random."""
     means, deviations = forecast.means, heat * np.sqrt(forecast.variances)
-    hope = means[:, 0] + K["hope"] * deviations[:, 0]
+    hope = means[:, 0] + 1.5 * deviations[:, 0]
     violation = np.maximum(0, means[:, 1:] - deviations[:, 1:]).sum(axis=1)
-    optimistic = np.lexsort([-hope, violation])[: max(K["among"], 2 * picks)]
+    optimistic = np.lexsort([-hope, violation])[: max(_OPTIMISTIC, 2 * picks)]
     likely = np.lexsort([-means[:, 0], np.maximum(0, means[:, 1:] + deviations[:, 1:]).sum(axis=1)])
     return np.unique(
-        np.concatenate([optimistic, likely[:16], rng.integers(len(hope), size=K["wild"])])
+        np.concatenate([optimistic, likely[:_LIKELY], rng.integers(len(hope), size=_RANDOM)])
     )
 
 

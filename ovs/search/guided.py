@@ -16,8 +16,11 @@ from ovs.search.beliefs import preference
 from ovs.search.context import SearchContext, Solution
 from ovs.search.scouting import Scouts
 from ovs.search.surrogate import Surrogate
-from ovs.search.knobs import K
 
+_GROWTH = 0.1
+"""A step spends this share of what was spent before it."""
+
+_SETTLING_SHARE = 0.05
 _SMALL_SPACE = 100
 _ELITE = 12
 _MOST_PICKS = 48
@@ -30,7 +33,7 @@ class GuidedSearch:
     contenders apart. Now and then the selection procedure settles the closest calls, on a small
     allowance. A small space is simply selected among.
 
-    Each step spends a fixed share of what was spent before, and none but the last looks at the
+    Each step spends a fixed share of what was spent before, and only the last looks at the
     budget. So a run with a larger budget retraces a shorter one, and reuses its stored data.
     """
 
@@ -78,7 +81,7 @@ class _Guide:
 
     def run(self) -> Iterator[Solution]:
         self._recall()
-        first = max(2, min(K["first"](self.dimensions), self.sampler.remaining // 5))
+        first = max(2, min(32, 10 + 2 * self.dimensions, self.sampler.remaining // 5))
         self._simulate(proposals.spread_out(self.lattice, self.rng, self.summit[0], first), 2)
         while not self._learn():
             self._simulate(self.lattice.sample(self.rng, 2), 2)
@@ -100,7 +103,7 @@ class _Guide:
             self.surrogate.admit(np.array([handle]), point[None])
 
     def _simulate(self, points: np.ndarray, n: np.ndarray | int) -> None:
-        """Take n more observations at each point; fewer, and at the first ones, at the budget's end."""
+        """Take n more observations at each point, or as many as the budget has left."""
         context, sampler = self.context, self.sampler
         if not sampler.remaining:
             raise BudgetSpent
@@ -134,13 +137,13 @@ class _Guide:
         """Let the selection procedure compare the incumbent with its closest rivals."""
         rivals = self.beliefs.handles[self.order[:3]]
         if self.sampler.remaining > 4 * len(rivals) * self.context.n0:
-            limit = int(K["settle"] * self.context.spent)
+            limit = int(_SETTLING_SHARE * self.context.spent)
             self.context.select(rivals, limit=limit, refresh=1)
 
     def _step(self) -> None:
         surrogate, lattice, rng = self.surrogate, self.lattice, self.rng
-        picks = K["picks"](self.dimensions)
-        quota = max(2 * picks, K["growth"] * self.effort)
+        picks = min(20, 7 + self.dimensions // 2)
+        quota = max(2 * picks, _GROWTH * self.effort)
         if not surrogate.noisy:
             picks = min(_MOST_PICKS, int(quota))
         n = round(quota / picks) if surrogate.noisy else 1
@@ -153,7 +156,7 @@ class _Guide:
             chosen = allocate(forecast, rng, picks - 1, n)
         # The summit is simulated, so that it can become the incumbent.
         points = pool[[0, *chosen]]
-        share = K["explore"](self.dimensions) * picks * n
+        share = 0.6 / max(5, self.dimensions) * picks * n
         glance = max(1 + surrogate.noisy, int(share / _MOST_SCOUTS))
         with _one_thread():
             scouted = self.scouts.send(rng.poisson(share / glance), rng)

@@ -7,12 +7,10 @@ from scipy.linalg import blas, lapack
 
 from ovs.search.encoding import Encoding, Inputs, norms, squared_distances
 
-from ovs.search.knobs import K
-
-_SMOOTH, _FINE, _TREND, _ROUGH, _COMMON = range(5)
-"""The first hyperparameters, as logarithms: the variances of the Matérn part, of the trends and
-of each solution's own deviation, and the log odds of the noise's share that is common. Then come
-each variable's length scale, and the variance of each variable's effects."""
+_COMMON = 4
+"""The hyperparameters are logarithms. The first four are the variances of the smooth part, the
+fine part, the trends, and each solution's own deviation. Then come the odds of the noise's share
+that is common, each variable's length scale, and the variance of each variable's effects."""
 
 _FINER = 8
 _LEVEL = 4.0
@@ -20,21 +18,16 @@ _JITTER = 1e-9
 
 
 class Process:
-    """The sum of a Matérn 5/2 process, additive effects, trends common to the variables, and a
-    deviation of each solution's own. The additive part is what can be learnt of many variables
-    from few points. Targets should be of the order of 1."""
+    """The sum of a smooth Matérn 5/2 process, a fine one for ripples, additive effects, trends
+    common to the variables, and a deviation of each solution's own. The additive part is what can
+    be learnt of many variables from few points. Targets should be of the order of 1."""
 
     def __init__(self, encoding: Encoding) -> None:
         d = encoding.variables
         self._encoding = encoding
         self._lengths, self._effects = slice(5, 5 + d), slice(5 + d, 5 + 2 * d)
-        self._usual = np.concatenate(
-            [
-                np.log([K["smooth"](d), K["fine"](d), 0.1 / d**1.5, K["rough"], 1.0]),
-                np.full(d, np.log(0.35 * np.sqrt(d))),
-                np.full(d, np.log(K["effects"] / d)),
-            ]
-        )
+        scalars = [1 / d, 0.02 / d**2, 0.1 / d**1.5, 1e-4, 1.0]
+        self._usual = np.log([*scalars, *[0.35 * np.sqrt(d)] * d, *[2 / d] * d])
         self._theta = self._usual.copy()
         self._steps, self._signs = np.full(len(self._theta), 0.25), np.zeros(len(self._theta))
 
@@ -143,7 +136,7 @@ class Process:
 
 
 class Posterior:
-    """The normal distribution of a process at some distinct points, with the `nearest` datum to each."""
+    """The normal distribution of a process at distinct points, and the datum `nearest` each."""
 
     def __init__(
         self,

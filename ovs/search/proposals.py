@@ -7,9 +7,9 @@ import numpy as np
 from ovs.model.lattice import Lattice, distinct
 from ovs.search.encoding import Encoding
 from ovs.search.surrogate import Surrogate
-from ovs.search.knobs import K
 
 _LONGEST_STEP = 0.4
+_POOL = 320
 
 
 def spread_out(lattice: Lattice, rng: np.random.Generator, first: np.ndarray, n: int) -> np.ndarray:
@@ -60,7 +60,7 @@ def climbed(
 ) -> np.ndarray:
     """Points of high posterior mean, the best first, reached from the best of `starts`."""
     points = _ranked(surrogate, starts)
-    for _ in range(K["climbs"](len(lattice.sizes))):
+    for _ in range(1 if len(lattice.sizes) < 4 else 2 if len(lattice.sizes) < 12 else 3):
         centre = points[0]
         moved = perturbed(lattice, rng, np.tile(centre, (96, 1)), elite)
         points = _ranked(surrogate, np.concatenate([points[:8], moved]))
@@ -83,7 +83,7 @@ def pool(
     lattice: Lattice, rng: np.random.Generator, summit: np.ndarray, elite: np.ndarray
 ) -> np.ndarray:
     """The `summit` of the posterior mean, the `elite`, moves from both, and random points."""
-    n = K["pool"]
+    n = _POOL
     centres = [np.tile(summit[0], (n // 2, 1)), elite[rng.integers(len(elite), size=n // 4)]]
     return distinct(
         np.concatenate(

@@ -11,7 +11,9 @@ from ovs.sampling.sampler import Sampler
 from ovs.search.beliefs import Beliefs, measured
 from ovs.search.encoding import Encoding, squared_distances
 from ovs.search.process import Posterior, Process
-from ovs.search.knobs import K
+
+DISTRUST = 0.15
+"""The error that is allowed for in a value, per unit of its distance from the pivot."""
 
 _PRIOR_DF = 12
 _POOLED_NEIGHBORS = 8
@@ -43,7 +45,7 @@ class Surrogate:
         self._encoding = Encoding(lattice)
         measures = 1 + len(sampler.tolerances)
         self._processes = [Process(self._encoding) for _ in range(measures)]
-        self._capacity = K["capacity"](self._encoding.variables)
+        self._capacity = min(240, 100 + 8 * self._encoding.variables)
         self._window: dict[int, np.ndarray] = {}
         self._fits = 0
         self.pivots, self.scales = np.zeros(measures), np.ones(measures)
@@ -52,9 +54,9 @@ class Surrogate:
         self._window.update(zip(handles.tolist(), points, strict=True))
 
     def make_room(self, spared: int) -> None:
-        """Forget the solutions whose data say least that the others do not."""
+        """Forget the solutions with the fewest observations that the others do not make up for."""
         leverages = np.max([process.leverages for process in self._processes], axis=0)
-        leverages = leverages * self.counts ** K["weight"]
+        leverages = leverages * self.counts
         leverages[self.handles == spared] = np.inf
         surplus = len(self.handles) - self._capacity
         for place in leverages.argsort(kind="stable")[: max(0, surplus)]:
@@ -90,8 +92,8 @@ class Surrogate:
             if sampler.supply.streams.crn:
                 unit = np.sqrt(self._unit_noise[:, column])
                 common = np.outer(unit, unit) / np.maximum.outer(counts, counts)
-            noise = errors[:, column] ** 2 + (K["distrust"] * bent[:, column]) ** 2
-            sweeps = 8 if not self._fits else K["sweeps"] if len(handles) > 80 else 3
+            noise = errors[:, column] ** 2 + (DISTRUST * bent[:, column]) ** 2
+            sweeps = 8 if not self._fits else 1 if len(handles) > 80 else 3
             process.fit(inputs, targets[:, column], noise, common, sweeps)
         self._fits += 1
         return True
@@ -155,6 +157,6 @@ def _pooled(variances: np.ndarray, df: np.ndarray, places: np.ndarray) -> np.nda
 def _scales(deviations: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Each measure's typical distance from its pivot, never 0."""
     sizes = np.abs(deviations)
-    scales = np.maximum(K["scale"] * np.median(sizes, axis=0), 2 * np.median(errors, axis=0))
+    scales = np.maximum(1.25 * np.median(sizes, axis=0), 2 * np.median(errors, axis=0))
     scales = np.where(scales > 0, scales, sizes.mean(axis=0))
     return np.where(scales > 0, scales, 1.0)

@@ -101,7 +101,7 @@ def _rounds(planner: Planner, plan: Plan, origin: int) -> Confirmation:
 
 
 def _possibly_feasible(fresh: Sampler, everyone: np.ndarray, error: float) -> np.ndarray:
-    """Which finalists are not shown past a limit. A feasible one is left out with chance `error`."""
+    """Who is not shown past a limit. A feasible finalist is left out with chance `error`."""
     n = fresh.counts(everyone)[0]
     critical = student_t(1 - error / max(1, len(fresh.tolerances)), n - 1)
     half_widths = critical * np.sqrt(fresh.excess_variances(everyone) / n)
@@ -109,7 +109,7 @@ def _possibly_feasible(fresh: Sampler, everyone: np.ndarray, error: float) -> np
 
 
 def _verdicts(problem: Problem, evidence: Evidence) -> np.ndarray:
-    """Feasible if every interval ends within tolerance; else infeasible if one is past its limit."""
+    """Feasible if all intervals end within tolerance; else infeasible if one is past its limit."""
     verdicts = np.full(len(evidence), FEASIBLE)
     for constraint in problem.constraints:
         column = problem.outputs.index(constraint.name)

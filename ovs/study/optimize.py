@@ -118,7 +118,7 @@ def _result(driver: Driver, confirmation: Confirmation | None) -> OptimizeResult
 
 
 def _answer_of_the_search(driver: Driver) -> tuple[int, bool]:
-    """The incumbent if it seems feasible, else the best that was shown so, else the nearest miss."""
+    """The incumbent if it seems feasible, else the best one shown so, else the nearest miss."""
     beliefs, verdicts = driver.beliefs(), driver.context.verdicts
     if (beliefs.means[0, 1:] <= 0).all():
         return driver.incumbent, True

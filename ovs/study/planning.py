@@ -1,4 +1,4 @@
-"""Plans a confirmation from the search's beliefs alone: which finalists, and how many observations."""
+"""Plans a confirmation from the search's beliefs alone: its finalists and its sample sizes."""
 
 from __future__ import annotations
 

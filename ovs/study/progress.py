@@ -17,7 +17,7 @@ def progress_bar(account: Account, budget: int | None) -> AbstractContextManager
     class Bar(progress.Progress):
         def get_renderables(self) -> Iterable[Any]:
             source = account.source
-            # A vectorized model runs ahead in blocks; a slow scalar one is seen before its stage ends.
+            # Blocks run far ahead, but a scalar model's results show before their stage ends.
             done = account.spent if account.problem.vectorized else source.simulated + source.reused
             for task in self.tasks:
                 task.completed = min(done, budget or done)
