@@ -61,7 +61,7 @@ class Method:
         # A copy, because a user's method may keep state, which must not reach the next run.
         keywords = {**shared, **copy.deepcopy(self.keywords), "seed": seed}
         try:
-            result = (optimize if self.searches else select)(problem, **keywords)  # type: ignore[operator]
+            result: Any = (optimize if self.searches else select)(problem, **keywords)
         except OvsError as error:
             error.args = (f"In the run of {self.label!r} with seed {seed}: {error}",)
             raise
@@ -158,7 +158,7 @@ def _settings(method: dict[str, Any]) -> dict[tuple[str, str], str]:
     for part in _PARTS:
         value = method.get(part)
         fields = [field.name for field in getattr(value, "__attrs_attrs__", ())]
-        for key in fields or getattr(value, "__dict__", ()):
+        for key in fields or list(getattr(value, "__dict__", ())):
             if not key.startswith("_"):
                 settings[part, key] = label(getattr(value, key))
     return settings

@@ -17,28 +17,30 @@ from ovs.model.errors import ModelError
 
 @frozen
 class Workers:
-    """`parallel` is a `joblib.Parallel`, or None to work in this process."""
+    """`count` is joblib's `n_jobs`; with 1, the work is done in this process."""
 
-    parallel: Any
+    count: int
     progress: bool
 
     def map(self, job: Callable[[Any], Any], items: Sequence[Any], noun: str) -> Iterator[Any]:
         """`job` of each item, in the order of the items."""
-        results = map(job, items) if self.parallel is None else self._spread(job, items)
+        results = map(job, items) if self.count == 1 else self._spread(job, items)
         if not self.progress:
             return results
         return _with_bar(results, len(items), noun)
 
     def _spread(self, job: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        from joblib import delayed
+        from joblib import Parallel, delayed
         from joblib.externals.loky import BrokenProcessPool
 
         from ovs.sampling.parcel import pack_whole
 
         # Packed once and unpacked once a worker, so that a space keeps what it worked out.
         packed = pack_whole(job, "model or a method")
+        # A new one each time: one that was interrupted would go on with the items it had left.
+        parallel = Parallel(self.count, return_as="generator")
         try:
-            with closing(self.parallel(delayed(_work)(packed, item) for item in items)) as results:
+            with closing(parallel(delayed(_work)(packed, item) for item in items)) as results:
                 yield from results
         except BrokenProcessPool as error:
             raise ModelError(
@@ -77,9 +79,9 @@ def open_workers(workers: Any, progress: bool) -> Iterator[Workers]:
     """`workers` is a number of processes, or a Dask client or address."""
     on_dask = not isinstance(workers, Integral)
     if workers == 1:
-        yield Workers(None, progress)
+        yield Workers(1, progress)
         return
-    from joblib import Parallel, parallel_config
+    from joblib import parallel_config
     from joblib.externals.loky import get_reusable_executor
 
     with ExitStack() as stack:
@@ -94,4 +96,4 @@ def open_workers(workers: Any, progress: bool) -> Iterator[Workers]:
             stack.enter_context(parallel_config(backend="loky", inner_max_num_threads=1))
             # Processes that stayed would answer a later call with the model as it is today.
             stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
-        yield Workers(Parallel(-1 if on_dask else int(workers), return_as="generator"), progress)
+        yield Workers(-1 if on_dask else int(workers), progress)

@@ -20,8 +20,8 @@ def page(facts: Facts) -> Page:
         page.paragraph(f"The means must satisfy {', '.join(facts['constraints'])}.")
     for line in wording.warnings(facts):
         page.paragraph(f"Warning: {line}", "warning")
-    header, *lines = wording.table(facts, "value", *wording.QUALITY)
-    page.table(header, lines)
+    _methods(page, facts, "value", "opportunity_cost")
+    _methods(page, facts, "correct", "good", "no_answer", "unacceptable")
     for line in wording.notes(facts):
         page.paragraph(line, "aside")
 
@@ -30,8 +30,7 @@ def page(facts: Facts) -> Page:
         page.heading(panel.title)
         page.figure(panel.figure(), panel.caption)
         if name == "cost":
-            header, *lines = wording.table(facts, *wording.COSTS)
-            page.table(header, lines)
+            _methods(page, facts, *wording.COSTS)
     if facts["differences"]:
         if "differences" not in pictures:
             page.heading("Differences, run by run")
@@ -39,6 +38,12 @@ def page(facts: Facts) -> Page:
     page.heading("Details")
     _runs(page, facts)
     return page
+
+
+def _methods(page: Page, facts: Facts, *measures: str) -> None:
+    header, *lines = wording.table(facts, *measures)
+    if len(header) > 1:
+        page.table(header, lines)
 
 
 def _differences(page: Page, facts: Facts) -> None:

@@ -165,9 +165,9 @@ def _draw_profiles(variables: Sequence[_Variable], effort: _Effort, figure: Figu
         width = float(np.clip(250 / columns / _slots(values), 1, 14))
         axes.vlines(values, 0, totals, color=GREY, lw=width, rasterized=len(values) > 2000)
         if marked is not None:
-            look = {"color": effort.colour, "lw": max(width, 2), "label": effort.role}
-            axes.vlines(values[marked], 0, totals[marked], **look)
-            axes.plot(values[marked], totals[marked], "*", color=effort.colour, ms=11 * (width < 4))
+            top, thick = totals[marked], max(width, 2)
+            axes.vlines(values[marked], 0, top, effort.colour, lw=thick, label=effort.role)
+            axes.plot(values[marked], top, "*", color=effort.colour, ms=11 * (width < 4))
         axes.margins(0.08)
         axes.set(ylim=(0, None), ylabel="replications" * (place % columns == 0))
         axes.grid(visible=False, axis="x")

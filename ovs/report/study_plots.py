@@ -22,8 +22,8 @@ _MOST_CONSTRAINTS = 8
 _LONGEST_LABEL = 32
 _LONGEST_WORD = 14
 
-_STAR = {"color": BLUE, "marker": "*", "markersize": 13}
-_CROSS = {"color": RED, "marker": "X", "markersize": 7, "label": "looks infeasible"}
+_STAR: dict[str, Any] = {"color": BLUE, "marker": "*", "markersize": 13}
+_CROSS: dict[str, Any] = {"color": RED, "marker": "X", "markersize": 7, "label": "looks infeasible"}
 _DOT = {"color": GREY, "marker": "o", "markersize": 6}
 
 
@@ -79,7 +79,11 @@ def _search_progress(facts: Facts) -> Panel:
             axes.axvspan(end - fresh, end, color=GREY, alpha=0.15, lw=0, label="checking finalists")
         if facts["estimate"] is not None:
             axes.plot([end, end], facts["interval"] or [np.nan] * 2, color="black", linewidth=2)
-            star = _STAR | {"color": "black", "linestyle": "none", "label": "the answer"}
+            star: dict[str, Any] = _STAR | {
+                "color": "black",
+                "linestyle": "none",
+                "label": "the answer",
+            }
             axes.plot(end, facts["estimate"], **star)
         axes.set(xlim=(0, end * 1.03), xlabel="replications used", ylabel=_objective_label(facts))
         number_ticks(axes.xaxis, whole=True)

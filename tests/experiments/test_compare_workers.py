@@ -3,10 +3,13 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
+import joblib
 import pytest
 
 import ovs
+from ovs.experiments.compare_workers import Workers
 
 SCRIPT = """
 import ovs
@@ -48,6 +51,17 @@ def problem(simulate):
 def test_workers_change_nothing_even_for_classes_in_main():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("True 18\n", "")
+
+
+@pytest.mark.filterwarnings("ignore:.*tasks:UserWarning")
+def test_work_that_was_cut_short_does_not_leak_into_the_next():
+    workers = Workers(2, progress=False)
+    with joblib.parallel_config(backend="threading"):
+        for taken in range(1, 12):
+            results = workers.map(time.sleep, [0.002] * 99, "runs")
+            assert [next(results) for _ in range(taken)] == [None] * taken
+            results.close()
+            assert list(workers.map(str.upper, "ab", "picks")) == ["A", "B"]
 
 
 def test_what_cannot_travel_is_refused():
