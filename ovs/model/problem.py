@@ -52,7 +52,7 @@ class Constraint:
     def limit(self) -> float:
         return next(bound for bound in (self.at_most, self.at_least) if bound is not None)
 
-    def excess(self, mean: float) -> float:
+    def excess(self, mean: Any) -> Any:
         """How far `mean` lies on the wrong side of the limit; negative on the right side."""
         return self.limit - mean if self.at_most is None else mean - self.limit
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import ndtr
 
+from ovs.search.process import cholesky
 from ovs.search.surrogate import DISTRUST, Forecast
 
 _CONTENDERS = 64
@@ -100,12 +100,9 @@ def _thompson(
     means: np.ndarray, covariances: np.ndarray, heat: float, rng: np.random.Generator, n: int
 ) -> np.ndarray:
     """The best feasible place in each of n draws."""
-    draws = []
-    for mean, covariance in zip(means.T, covariances, strict=True):
-        factor, failed = lapack.dpotrf(covariance, lower=1)
-        if failed:  # by rounding, where the data leave next to no variance
-            values, vectors = np.linalg.eigh(covariance)
-            factor = vectors * np.sqrt(np.maximum(0, values))
-        draws.append(mean[:, None] + heat * factor @ rng.standard_normal((len(mean), n)))
+    draws = [
+        mean[:, None] + heat * cholesky(covariance) @ rng.standard_normal((len(mean), n))
+        for mean, covariance in zip(means.T, covariances, strict=True)
+    ]
     violations = np.maximum(0, np.array(draws)[1:]).sum(axis=0)
     return np.lexsort([-draws[0], violations], axis=0)[0]

@@ -12,7 +12,7 @@ from attrs import frozen
 from ovs.sampling.supply import BudgetSpent
 from ovs.search import proposals
 from ovs.search.allocation import allocate
-from ovs.search.beliefs import preference
+from ovs.search.beliefs import preference, risk
 from ovs.search.context import SearchContext, Solution
 from ovs.search.scouting import Scouts
 from ovs.search.surrogate import Surrogate
@@ -73,6 +73,7 @@ class _Guide:
         self.surrogate = Surrogate(self.lattice, self.sampler)
         self.scouts = Scouts(self.lattice, self.sampler)
         self.pivot: float | None = None
+        self.settled: int | None = None
         self.summit = self.lattice.encode(context.start)[None]
 
     @property
@@ -88,7 +89,7 @@ class _Guide:
         next_call = 15 * self.context.n0
         while True:
             yield self.sampler.solution(self.incumbent)
-            if self._exhausted():
+            if not self.sampler.remaining or self._exhausted():
                 return
             if self.effort >= next_call:
                 next_call = 2 * self.effort
@@ -122,10 +123,23 @@ class _Guide:
                 return False
             self.context.beliefs = self.beliefs = beliefs = self.surrogate.beliefs()
         self.order = preference(beliefs.means, beliefs.variances, self.sampler.tolerances)
+        if (winner := self._close_winner()) is not None:
+            self.order = np.append(winner, self.order[self.order != winner])
         self.incumbent = int(beliefs.handles[self.order[0]])
         self.pivot = beliefs.means[self.order[0], 0]
         self.surrogate.make_room(spared=self.incumbent)
         return True
+
+    def _close_winner(self) -> int | None:
+        """The place of the selection's last winner, for as long as the surrogate's own favorite
+        leads it by less than a quarter of a standard deviation."""
+        handles, means, variances, covariance, _ = self.beliefs
+        if self.settled not in handles:
+            return None
+        a, b = self.order[0], int(np.argmax(handles == self.settled))
+        apart = covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
+        close = 16 * (means[a, 0] - means[b, 0]) ** 2 < apart
+        return b if close and not risk(means, variances, self.sampler.tolerances)[b] else None
 
     def _exhausted(self) -> bool:
         """Whether a model without noise has been seen everywhere."""
@@ -138,7 +152,8 @@ class _Guide:
         rivals = self.beliefs.handles[self.order[:3]]
         if self.sampler.remaining > 4 * len(rivals) * self.context.n0:
             limit = int(_SETTLING_SHARE * self.context.spent)
-            self.context.select(rivals, limit=limit, refresh=1)
+            outcome = self.context.select(rivals, limit=limit, refresh=1)
+            self.settled = None if outcome.stopped else outcome.best
 
     def _step(self) -> None:
         surrogate, lattice, rng = self.surrogate, self.lattice, self.rng

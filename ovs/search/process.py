@@ -68,13 +68,8 @@ class Process:
             common = common * correlations
             np.fill_diagonal(common, 0)
             covariance += share * common
-        jitter = _JITTER * covariance.diagonal().max()
-        covariance.flat[:: len(noise) + 1] += noise + self._rough + jitter
-
-        factor, failed = lapack.dpotrf(covariance, lower=1)
-        if failed:
-            raise np.linalg.LinAlgError("The surrogate's covariance is not positive definite.")
-        self._whitener = whitener = lapack.dtrtri(factor, lower=1)[0]
+        covariance.flat[:: len(noise) + 1] += noise + self._rough + _JITTER * smooth
+        self._whitener = whitener = lapack.dtrtri(cholesky(covariance), lower=1)[0]
         precision = whitener.T @ whitener
         self._weights = precision @ targets
         self._coefficients = features.T @ self._weights
@@ -164,6 +159,17 @@ class Posterior:
         covariance -= explained @ explained.T
         covariance.flat[:: len(among) + 1] += self._rough + jitter
         return covariance
+
+
+def cholesky(covariance: np.ndarray) -> np.ndarray:
+    """The lower factor. Where rounding has left the matrix indefinite, its diagonal is raised."""
+    factor, failed = lapack.dpotrf(covariance, lower=1)
+    for jitter in 10.0 ** np.arange(-9, 3) if failed else ():
+        raised = covariance + jitter * np.abs(covariance).max() * np.eye(len(covariance))
+        factor, failed = lapack.dpotrf(raised, lower=1)
+        if not failed:
+            break
+    return factor
 
 
 def _distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:

@@ -91,7 +91,7 @@ class Evidence:
     def violations(self, problem: Problem) -> np.ndarray:
         """Each entry's largest excess in tolerances; infinite without observations."""
         excesses = [
-            c.excess(self.means[:, problem.outputs.index(c.name)]) / c.tolerance  # type: ignore[arg-type]
+            c.excess(self.means[:, problem.outputs.index(c.name)]) / c.tolerance
             for c in problem.constraints
         ]
         return np.nan_to_num(np.max(excesses, axis=0), nan=np.inf)

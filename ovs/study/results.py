@@ -139,7 +139,7 @@ class SelectResult(Result):
         """The candidates that were shown feasible; None for a problem without constraints."""
         if self._verdicts is None:
             return None
-        return [self._table.solution(i) for i in np.flatnonzero(self._verdicts == FEASIBLE)]
+        return [self._table.solution(i) for i in np.where(self._verdicts == FEASIBLE)[0]]
 
     def __str__(self) -> str:
         return wording.of_selection(self._facts("solutions"), len(self._table))
