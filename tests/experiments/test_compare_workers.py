@@ -101,7 +101,9 @@ def test_dask_changes_nothing():
     noisy = problem(lambda x, rng: rng.normal(x["a"], 3))
     keywords = {"methods": [ovs.Naive(n=2), ovs.KN(delta=1)], "runs": 6, "seed": 1}
     expected = ovs.compare(noisy, **keywords).to_dict()
-    local = {"n_workers": 1, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    with distributed.Client(processes=False, threads_per_worker=2, **local) as client:
+    local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(
+        processes=False, threads_per_worker=2, protocol="tcp", **local
+    ) as client:
         for workers in (client, client.scheduler.address):
             assert ovs.compare(noisy, **keywords, workers=workers).to_dict() == expected
