@@ -27,6 +27,10 @@ from ovs.selection.procedure import FEASIBLE, INFEASIBLE, UNDECIDED
 from ovs.study.evidence import Evidence
 from ovs.study.planning import Plan, Planner
 
+_ROUND = 2**25
+"""Rounds lie this many replication numbers apart, whatever the budget, so that they share no
+stream and no integer seed, and a store serves them to a run with a larger budget."""
+
 
 @frozen(kw_only=True)
 class Confirmation:
@@ -57,7 +61,7 @@ def confirm(planner: Planner, plan: Plan) -> Confirmation | None:
         with suppress(Excluded):
             each = each if each >= 2 and len(usable) > 1 else 0
             return _rounds(planner, Plan(finalists, each, plan.chosen), origin)
-        origin += (plan.each + plan.chosen) * sampler.tally.batch
+        origin += 2 * _ROUND
     return None
 
 
@@ -75,8 +79,7 @@ def _rounds(planner: Planner, plan: Plan, origin: int) -> Confirmation:
     order = preference(beliefs.means, beliefs.variances, sampler.tolerances)
     pick = int(order[0])
 
-    # Another origin gives round two other streams, and other integer seeds.
-    second = sampler.apart(handles, Purpose.CONFIRM, origin + first.drawn)
+    second = sampler.apart(handles, Purpose.CONFIRM, origin + _ROUND)
     second.top_up([pick], min(plan.chosen, sampler.remaining))
     finalists = Evidence((first if n else second).tally, everyone, alpha)
     estimates = Evidence(second.tally, everyone, alpha)
