@@ -168,6 +168,11 @@ class Sampler:
         """Lower the budget further, until the enclosing `limited` ends."""
         self.account.meter[f.LIMIT] -= replications
 
+    @property
+    def drawn(self) -> int:
+        """The most replication numbers that any one solution has used."""
+        return int(self.tally.counts[:, DRAWN].max())
+
     def apart(self, candidates: np.ndarray, purpose: Purpose, origin: int = 0) -> Sampler:
         """A sampler on the same budget with other streams and no memory; its handle i is
         `candidates[i]`."""
@@ -192,7 +197,7 @@ class Sampler:
             yield fresh
         finally:
             f.absorb(self.supply.feed, candidates, fresh.supply.feed)
-            self.tally.fresh_origin = max(origin + int(fresh.tally.counts[:, DRAWN].max()), fresh.tally.fresh_origin)
+            self.tally.fresh_origin = max(origin + fresh.drawn, fresh.tally.fresh_origin)
             self.account.meter[f.LAST_ROW] = -1
 
     def _distinct(self, candidates: ArrayLike) -> np.ndarray:
