@@ -8,7 +8,7 @@ _MEMORY = 0.8
 _PIECE_SECONDS = 5e-5
 """About what the bookkeeping for one series costs in one job."""
 
-_MOST_UNUSED = 0.2
+_MOST_UNUSED, _MOST_UNUSED_IF_QUICK = 0.2, 0.5
 
 
 class Pace:
@@ -44,7 +44,8 @@ class Pace:
     def room(self, simulated: int, used: int, at_once: int) -> int:
         """How much more look-ahead may be run: a share of all, but enough to fill the workers."""
         least = max(at_once, self.longest / self.cost)
-        return max(0, int(max(least, _MOST_UNUSED * simulated)) - max(0, simulated - used))
+        share = _MOST_UNUSED_IF_QUICK if self.quick else _MOST_UNUSED
+        return max(0, int(max(least, share * simulated)) - max(0, simulated - used))
 
     def extension(self, room: int, series: int, workers: int) -> int:
         """By how much to lengthen each of that many requests. It grows as a race goes on."""

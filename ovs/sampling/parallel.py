@@ -83,7 +83,7 @@ class Parallel(Source):
         self._watch: Watch | None = None
         self._breakdown: BaseException | None = None
         self._deaths: Counter[Mark] = Counter()
-        self._used = self._losses = 0
+        self._used = self._spare = self._losses = 0
         # What was delivered beyond a request counts as used once its series asks for more.
         self._surplus: dict[tuple[bytes, str], int] = {}
         self._forget()
@@ -123,14 +123,16 @@ class Parallel(Source):
             self._forget()
 
     def _fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
-        for series, _, count in requests:
-            self._used += count + self._surplus.pop((series.key, series.name), 0)
+        used = sum(n + self._surplus.pop((series.key, series.name), 0) for series, _, n in requests)
+        self._used += used
+        # Once there has been a race, other requests are mostly the first stage of the next one.
+        self._spare = spare = ahead or max(0, self._spare - used)
         extension = 0
-        if ahead and self._pace.quick:
-            room = min(ahead, self._pace.room(self.simulated, self._used, self._pool.size))
+        if spare and self._pace.quick:
+            room = min(spare, self._pace.room(self.simulated, self._used, self._pool.size))
             extension = self._pace.extension(room, len(requests), self._pool.size)
         orders = [self._order(request, extension) for request in requests]
-        self._guesses = self._guess(requests, orders, 0 if self._pace.quick else ahead)
+        self._guesses = self._guess(requests, orders, 0 if self._pace.quick else spare)
 
         parts = [np.empty((0, self._width))]
         lengths: list[int] = []
@@ -176,7 +178,7 @@ class Parallel(Source):
         """Take over the pieces that a request can use, and queue those that it lacks."""
         series, at, count = request
         track, end = self._tracks.setdefault((series.key, series.name), {}), at + count
-        order = _Order(track, end + (min(extension, end) if self._vectorized else extension))
+        order = _Order(track, end + min(extension, end))
         while at < end or (self._vectorized and at + block_at(at)[1] <= order.reach):
             piece = track.get(at)
             if piece is None:

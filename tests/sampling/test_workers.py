@@ -259,7 +259,9 @@ def test_a_missing_output_is_raised_whatever_on_error_says():
     ("death", "cause", "where"),
     [
         (lambda: os._exit(3), "exit code 3", 2),
-        (lambda: os.kill(os.getpid(), signal.SIGKILL), "SIGKILL", "dask"),
+        pytest.param(
+            lambda: os.kill(os.getpid(), signal.SIGKILL), "SIGKILL", "dask", marks=pytest.mark.slow
+        ),
         pytest.param(
             lambda: os.kill(os.getpid(), signal.SIGSEGV), "SIGSEGV", 2, marks=pytest.mark.slow
         ),
@@ -284,7 +286,7 @@ def test_a_replication_whose_worker_dies_once_is_run_again(tmp_path):
     assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=1))
 
 
-@pytest.mark.parametrize("where", [1, 2, "dask"])
+@pytest.mark.parametrize("where", [1, pytest.param(2, marks=pytest.mark.slow), "dask"])
 def test_a_timeout_ends_a_deaf_replication_and_its_children(where, tmp_path, request):
     def hang():
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
