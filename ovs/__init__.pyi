@@ -7,10 +7,8 @@ from .model.space import Space
 from .report.write import plot, write_report
 from .sampling.cache import SolutionCache
 from .sampling.command import Command
-from .sampling.sampler import Sampler
 from .sampling.store.saved import read_store
 from .sampling.streams import seed_of
-from .search.context import SearchContext
 from .search.guided import GuidedSearch
 from .search.neighborhood import NeighborhoodSearch
 from .search.random_search import RandomSearch
@@ -61,8 +59,6 @@ __all__ = [
     "RandomSearch",
     "Restarting",
     "Rinott",
-    "Sampler",
-    "SearchContext",
     "SelectResult",
     "SolutionCache",
     "Space",

@@ -94,7 +94,7 @@ def score_exactly(
 ) -> Scores:
     scores = list(workers.map(partial(_exact, problem), picks, "picks scored"))
     if candidates is None:
-        optimum, complete = problem.true_optimum, problem.knows_optimum
+        optimum, complete = problem.true_optimum, problem._knows_optimum
     else:
         rivals = workers.map(partial(_exact, problem), candidates, "candidates scored")
         desirable = (float(s.values[0]) for s in rivals if s.status == "desirable")

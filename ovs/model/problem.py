@@ -146,7 +146,7 @@ class Problem:
         return "desirable" if worst <= -edge else "unacceptable" if worst >= edge else "acceptable"
 
     @property
-    def knows_optimum(self) -> bool:
+    def _knows_optimum(self) -> bool:
         """If so, a `true_optimum` of None means that no solution is desirable."""
         listable = self.space.size is not None and self.space.size <= _MOST_TO_SCAN
         return self.optimum is not None or (self.exact is not None and listable)
@@ -154,7 +154,7 @@ class Problem:
     @cached_property
     def true_optimum(self) -> float | None:
         """The best desirable solution's exact objective, or None where it is not known."""
-        if self.optimum is not None or not self.knows_optimum:
+        if self.optimum is not None or not self._knows_optimum:
             return self.optimum
         values = (self.true_value(x) for x in self.space if self.true_status(x) == "desirable")
         return (max if self.direction == "maximize" else min)(values, default=None)

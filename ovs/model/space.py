@@ -48,7 +48,7 @@ class Space:
     ) -> None:
         self._variables = read_variables(variables)
         self._rules = read_rules(rules)
-        _ = self.lattice  # bad rules and empty spaces are reported here
+        _ = self._lattice  # bad rules and empty spaces are reported here
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -61,11 +61,6 @@ class Space:
     def __getstate__(self) -> dict[str, Any]:
         # The lattice can be large, and most workers never need it.
         return {"_variables": self._variables, "_rules": self._rules}
-
-    @property
-    def lattice(self) -> Lattice:
-        """Internal: the space as arrays of indices, for searches."""
-        return self._lattice
 
     @property
     def variables(self) -> Mapping[str, range | tuple[Any, ...]]:
@@ -168,3 +163,8 @@ class Space:
                 shown.append(f"and {len(given) - len(shown)} more")
         ruled = f"; rules {', '.join(rules)}" if rules else ""
         return f"<Space of {', '.join(variables)}{ruled}; {self._count()}>"
+
+
+def lattice_of(space: Space) -> Lattice:
+    """The space as arrays of indices, which is how the built-in searches work with it."""
+    return space._lattice

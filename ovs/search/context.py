@@ -143,8 +143,8 @@ class SearchContext:
         procedure = self.selection or self.default(
             delta=self._resolution(handles), alpha=self._alpha
         )
-        if hasattr(procedure, "check_size"):
-            procedure.check_size(len(handles))
+        if hasattr(procedure, "_check_size"):
+            procedure._check_size(len(handles))
         allowed = self.remaining if limit is None else limit + first * sampler.tally.batch
         opened = self.spent
         while True:

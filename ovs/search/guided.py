@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from ovs.model.space import lattice_of
 from ovs.sampling.supply import BudgetSpent
 from ovs.search import proposals
 from ovs.search.allocation import allocate
@@ -68,7 +69,7 @@ class _Guide:
 
     def __init__(self, context: SearchContext) -> None:
         self.context, self.sampler, self.rng = context, context.sampler, context.rng
-        self.lattice = context.space.lattice
+        self.lattice = lattice_of(context.space)
         self.dimensions = int((self.lattice.sizes > 1).sum())
         self.surrogate = Surrogate(self.lattice, self.sampler)
         self.scouts = Scouts(self.lattice, self.sampler)

@@ -10,6 +10,7 @@ from attrs import field, frozen
 
 from ovs.model import checks
 from ovs.model.errors import InputError
+from ovs.model.space import lattice_of
 from ovs.search.context import SearchContext, Solution
 from ovs.selection.procedure import count_field
 
@@ -39,7 +40,7 @@ class NeighborhoodSearch:
     )
 
     def run(self, context: SearchContext) -> Iterator[Solution]:
-        lattice = context.space.lattice
+        lattice = lattice_of(context.space)
         longest = (
             1 if self.neighbors else max(1, lattice.sizes[lattice.ordered].max(initial=1) // 4)
         )
@@ -75,7 +76,7 @@ class NeighborhoodSearch:
 
     def _around(self, context: SearchContext, x: Solution, step: int) -> list[Solution]:
         """A sample of the neighborhood, in random order."""
-        space, lattice = context.space, context.space.lattice
+        space, lattice = context.space, lattice_of(context.space)
         most = self.candidates * max(_MOST_GROUPS, len(lattice.sizes) // 4)
         if self.neighbors is None:
             points = lattice.neighbors(lattice.encode(x), context.rng, most, step)

@@ -48,7 +48,7 @@ class AK(BuiltIn):
     )
 
     constrained = True
-    proven_with_memory = False
+    _proven_with_memory = False
 
     @property
     def guarantee(self) -> str:
@@ -58,7 +58,7 @@ class AK(BuiltIn):
             + plug_in_caveat(self.second_phase)
         )
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         if self.second_phase is not None:
             settings = {"delta": self.delta, "alpha": self.alpha, "n0": self.n0, "c": self.c}
             try_second_phase(self.second_phase, k, **settings)

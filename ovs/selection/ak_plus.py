@@ -43,13 +43,13 @@ class AKPlus(BuiltIn):
     c: int = count_field(1, least=1)
 
     constrained = True
-    proven_with_memory = False
+    _proven_with_memory = False
 
     @property
     def guarantee(self) -> str:
         return best_feasible_if_clear(self.delta, self.alpha)
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         refuse_large_table(self, k, "AK")
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:

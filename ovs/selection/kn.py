@@ -29,13 +29,13 @@ class KN(BuiltIn):
     c: int = count_field(1, least=1)
 
     memory = False
-    needs_independence = False
+    _needs_independence = False
 
     @property
     def guarantee(self) -> str:
         return best_if_clear(self.delta, self.alpha)
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         refuse_large_table(self, k, "SSM")
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:

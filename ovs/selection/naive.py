@@ -16,7 +16,7 @@ class Naive(BuiltIn):
     n: int = count_field(10, least=1)
 
     memory = False
-    needs_independence = False
+    _needs_independence = False
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         sampler.top_up(candidates, self.n)

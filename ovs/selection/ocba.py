@@ -28,7 +28,7 @@ class OCBA(BuiltIn):
         default=None, validator=checks.validator(checks.optional(checks.whole(1)))
     )
 
-    needs_independence = False
+    _needs_independence = False
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         budget = self.budget or (3 * self.n0 * len(candidates) if sampler.in_search else None)

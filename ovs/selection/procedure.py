@@ -46,13 +46,13 @@ class BuiltIn:
     memory: ClassVar[bool] = True
     """Whether earlier observations are used. If not, a revisited solution is sampled anew."""
 
-    proven_with_memory: ClassVar[bool] = True
+    _proven_with_memory: ClassVar[bool] = True
     """Whether the proof of its guarantee allows for earlier observations."""
 
     constrained: ClassVar[bool] = False
     """Whether it respects stochastic constraints."""
 
-    needs_independence: ClassVar[bool] = True
+    _needs_independence: ClassVar[bool] = True
     """Whether its guarantee is lost under common random numbers."""
 
     @property
@@ -68,7 +68,7 @@ class BuiltIn:
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         raise NotImplementedError
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         """Refuse, before any sampling, more candidates than the procedure can hold."""
 
 

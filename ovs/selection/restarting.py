@@ -58,7 +58,7 @@ class Restarting(BuiltIn):
     def guarantee(self) -> str:
         return best_feasible_if_clear(self.delta, self.alpha) + plug_in_caveat(self.second_phase)
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         if self.second_phase is None:
             refuse_large_table(self, k, "second_phase=SSM")
         else:

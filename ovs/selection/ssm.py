@@ -43,7 +43,7 @@ class SSM(BuiltIn):
         unproven = " With Welch's degrees of freedom this is not proven."
         return best_if_clear(self.delta, self.alpha) + unproven * (self.estimator == "welch")
 
-    def check_size(self, k: int) -> None:
+    def _check_size(self, k: int) -> None:
         if self.estimator != "summary":
             refuse_large_table(self, k, 'estimator="summary"')
 

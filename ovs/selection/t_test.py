@@ -19,7 +19,7 @@ class TTest(BuiltIn):
     alpha: float = alpha_field()
 
     memory = False
-    needs_independence = False
+    _needs_independence = False
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         scores = sampler.take(candidates, self.n)

@@ -32,13 +32,13 @@ class ThreeStage(BuiltIn):
     memory = False
 
     @property
-    def draws(self) -> int:
+    def _draws(self) -> int:
         """The size of the subset."""
         return self.subset_size or ordinal.subset_size((1 - self.alpha) ** 0.5, top=self.top)
 
     @property
     def guarantee(self) -> str:
-        overlap = ordinal.overlap_probability(self.draws, top=self.top)
+        overlap = ordinal.overlap_probability(self._draws, top=self.top)
         return (
             f"With probability at least {percent(overlap * (1 - self._nsgs.alpha))}, the choice is "
             f"within {self.delta:g} of a solution among the best {self.top * 100:g}%. This is "
@@ -51,6 +51,6 @@ class ThreeStage(BuiltIn):
         return NSGS(delta=self.delta, alpha=alpha, n0=self.n0)
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
-        if len(candidates) > (draws := self.draws):
+        if len(candidates) > (draws := self._draws):
             candidates = np.sort(sampler.rng.choice(candidates, draws, replace=False))
         return self._nsgs.select(sampler, candidates)

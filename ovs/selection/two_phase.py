@@ -49,8 +49,8 @@ def try_second_phase(second: SecondPhase, k: int, **settings: float) -> None:
         ) from error
     if not callable(getattr(procedure, "select", None)):
         raise InputError(f"second_phase must make a selection procedure, got {procedure!r}.")
-    if hasattr(procedure, "check_size"):
-        procedure.check_size(k)
+    if hasattr(procedure, "_check_size"):
+        procedure._check_size(k)
 
 
 def plug_in_caveat(second: SecondPhase | None) -> str:

@@ -32,7 +32,7 @@ def about_the_run(sampler: Sampler, procedure: Procedure | None) -> list[str]:
         procedure
         and promising
         and sampler.supply.streams.crn
-        and trait(procedure, "needs_independence")
+        and trait(procedure, "_needs_independence")
     ):
         warnings.append(
             f"{type(procedure).__name__}'s guarantee assumes independent sampling, and is not "

@@ -70,8 +70,8 @@ def select(
     cache = SolutionCache() if cache is None else cache
     with session(problem, options, budget=budget, cache=cache, progress=progress) as sampler:
         if drawn and isinstance(procedure, ThreeStage):
-            _check_count(procedure.draws, procedure)
-            named = _with_names(problem.space.sample(sampler.rng, procedure.draws))
+            _check_count(procedure._draws, procedure)
+            named = _with_names(problem.space.sample(sampler.rng, procedure._draws))
         result = _run(sampler, procedure, sampler.enlist(named))
         if store is not None:
             sampler.account.source.record(result.to_dict())
@@ -108,15 +108,15 @@ def _check_count(k: int, procedure: Procedure) -> None:
             f"One selection takes at most {MOST_CANDIDATES:,} candidates, and there are more. "
             "Search with optimize, give candidates, or let ThreeStage draw a subset."
         )
-    if hasattr(procedure, "check_size"):
-        procedure.check_size(k)
+    if hasattr(procedure, "_check_size"):
+        procedure._check_size(k)
 
 
 def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResult:
     problem, batch = sampler.account.problem, sampler.tally.batch
     known = sampler.counts(rows) * trait(procedure, "memory")
     n0 = first_stage(procedure)
-    sampled = getattr(procedure, "draws", len(rows))
+    sampled = getattr(procedure, "_draws", len(rows))
     needed = int(np.maximum(0, n0 - known)[:sampled].sum())
     if needed > sampler.remaining:
         raise InputError(
@@ -133,7 +133,7 @@ def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResu
         warnings.append(
             "Earlier observations were reused. The guarantee assumes that they decided neither "
             "which candidates are compared here nor how many observations each already had."
-            if trait(procedure, "proven_with_memory")
+            if trait(procedure, "_proven_with_memory")
             else "Earlier observations were reused, and the guarantee is not proven with them."
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ovs.model.errors import InputError
-from ovs.model.space import Space
+from ovs.model.space import Space, lattice_of
 
 SPACE = Space({"s": range(20, 81), "S": range(40, 101), "mode": ["air", "sea"]}, ["s <= S"])
 
@@ -39,7 +39,7 @@ def test_bad_variables_are_named(variables, message):
 def test_numbers_are_sorted_and_other_values_keep_their_order():
     space = Space({"a": [3, 1.5, 2], "b": range(4, 0, -2), "c": ["z", None, "a"]})
     assert space.variables == {"a": (1.5, 2, 3), "b": range(2, 5, 2), "c": ("z", None, "a")}
-    assert space.lattice.ordered.tolist() == [True, True, False]
+    assert lattice_of(space).ordered.tolist() == [True, True, False]
 
 
 def test_numpy_values_become_plain_ones():
@@ -89,10 +89,10 @@ def test_a_sample_depends_on_the_generator_alone():
 def test_no_points_in_gives_no_points_out(rules):
     space, rng = Space({"a": range(5000), "b": range(5000)}, rules), np.random.default_rng(1)
     assert space.sample(rng, 0) == []
-    none = space.lattice.sample(rng, 0)
-    assert space.lattice.repair(none, rng).shape == (0, 2)
-    assert space.lattice.allows(none).shape == (0,)
-    assert space.lattice.neighbors(space.lattice.sample(rng, 1)[0], rng, 0).shape == (0, 2)
+    none = lattice_of(space).sample(rng, 0)
+    assert lattice_of(space).repair(none, rng).shape == (0, 2)
+    assert lattice_of(space).allows(none).shape == (0,)
+    assert lattice_of(space).neighbors(lattice_of(space).sample(rng, 1)[0], rng, 0).shape == (0, 2)
 
 
 def test_bad_samples_are_refused():

@@ -8,6 +8,7 @@ import pytest
 
 import ovs
 from ovs.model.errors import InputError
+from ovs.model.space import lattice_of
 from ovs.problems import simopt
 
 DISCRETE = [
@@ -63,7 +64,7 @@ def test_outputs_depend_on_the_solution_and_the_stream_alone(name):
 @pytest.mark.parametrize("name", DISCRETE)
 def test_the_corners_of_the_space_can_be_simulated(name):
     problem, rng = simopt(name), np.random.default_rng(1)
-    lattice = problem.space.lattice
+    lattice = lattice_of(problem.space)
     for corner in lattice.repair([0 * lattice.sizes, lattice.sizes], rng):
         assert np.isfinite(list(problem.simulate(lattice.decode(corner), rng).values())).all()
 

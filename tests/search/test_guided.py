@@ -3,6 +3,7 @@ import pytest
 import surfaces
 
 import ovs
+from ovs.model.space import lattice_of
 from ovs.search.encoding import Encoding
 from ovs.search.process import Process
 
@@ -118,7 +119,7 @@ def test_common_random_numbers_are_put_to_use():
 @pytest.mark.parametrize("common", [False, True])
 def test_the_gradient_is_that_of_the_likelihood(common):
     rng = np.random.default_rng(0)
-    lattice = ovs.Space({"a": range(50), "b": range(3), "c": ["x", "y", "z"]}).lattice
+    lattice = lattice_of(ovs.Space({"a": range(50), "b": range(3), "c": ["x", "y", "z"]}))
     encoding = Encoding(lattice)
     inputs = encoding(np.unique(lattice.sample(rng, 25), axis=0))
     n = len(inputs.places)

@@ -146,7 +146,7 @@ def test_three_stage_on_a_space_too_large_to_list():
     )
     procedure = ovs.ThreeStage(delta=0.02, alpha=0.1, top=0.1)
     results = [ovs.select(problem, procedure, seed=seed) for seed in range(100)]
-    assert len(results[0].solutions) == procedure.draws == 29
+    assert len(results[0].solutions) == procedure._draws == 29
     assert "at least 90." in results[0].guarantee
     assert_reaches([result.best["v0"] < 0.12e10 for result in results], 0.9)
 
