@@ -21,6 +21,9 @@ from ovs.search.surrogate import Surrogate
 _GROWTH = 0.1
 """A step spends this share of what was spent before it."""
 
+_ROUND = 16
+"""A noisy step is a multiple of this, so that 2, 4, 8 or 16 workers all end it together."""
+
 _SETTLING_SHARE = 0.05
 _SMALL_SPACE = 100
 _ELITE = 12
@@ -105,7 +108,7 @@ class _Guide:
             self.surrogate.admit(np.array([handle]), point[None])
 
     def _simulate(self, points: np.ndarray, n: np.ndarray | int) -> None:
-        """Take n more observations at each point, or as many as the budget has left."""
+        """Take about n more observations at each point, or as many as the budget has left."""
         context, sampler = self.context, self.sampler
         if not sampler.remaining:
             raise BudgetSpent
@@ -113,7 +116,8 @@ class _Guide:
         self.surrogate.admit(visits, points)
         self.scouts.note(visits, points)
         ends = np.broadcast_to(n, len(visits)).cumsum()
-        ends = np.ceil(ends * min(1, sampler.remaining / ends[-1]) - 1e-9).astype(np.int64)
+        total = ends[-1] if ends[-1] == len(ends) else _ROUND * max(1, round(ends[-1] / _ROUND))
+        ends = np.ceil(ends * (min(total, sampler.remaining) / ends[-1]) - 1e-9).astype(np.int64)
         handles, places = np.unique(visits, return_inverse=True)
         more = np.bincount(places, np.diff(ends, prepend=0)).astype(np.int64)
         context.top_up(handles, sampler.counts(handles) + more)
