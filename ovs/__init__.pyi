@@ -1,6 +1,6 @@
 from . import problems
-from .experiments.compare import compare
-from .experiments.compare_result import CompareResult
+from .experiments.comparison.compare import compare
+from .experiments.comparison.result import CompareResult
 from .model.errors import InputError, ModelError, OvsError, StoreError
 from .model.problem import Constraint, Problem
 from .model.space import Space

@@ -94,7 +94,7 @@ def compare(source: str, report: str | None, csv: str | None, as_json: bool, **g
     """
     from ovs.cli.methods import to_compare
     from ovs.cli.study import open_study
-    from ovs.experiments.compare import compare as run
+    from ovs.experiments.comparison.compare import compare as run
 
     output = Output(as_json, report, csv)
     with open_study(source, given) as study:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ovs.experiments import compare_wording as wording
+from ovs.experiments.comparison import wording
 from ovs.report.compare_plots import panels
 from ovs.report.page import Page
 from ovs.selection.procedure import percent

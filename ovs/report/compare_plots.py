@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
-from ovs.experiments import compare_wording as wording
+from ovs.experiments.comparison import wording
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, label_rows, legend_below
 from ovs.report.style import BLUE, GREY, ORANGE, literal, new_axes, number_ticks, series
 from ovs.selection.procedure import percent

@@ -53,15 +53,15 @@ def open_runner(
     if single and timeout is None:
         return Serial(problem, tolerant=tolerant)
 
-    from ovs.sampling.parallel import Parallel, Pool
-    from ovs.sampling.parcel import pack
-    from ovs.sampling.processes import CORES, Processes
+    from ovs.sampling.workers.parallel import Parallel, Pool
+    from ovs.sampling.workers.parcel import pack
+    from ovs.sampling.workers.processes import CORES, Processes
 
     pool: Pool
     if local:
         pool = Processes(pack(problem), CORES if workers == -1 else int(workers), timeout)
     else:
-        from ovs.sampling.cluster import Cluster
+        from ovs.sampling.workers.cluster import Cluster
 
         pool = Cluster(pack(problem), workers, timeout)
     return Parallel(problem, pool, tolerant=tolerant, exact=single)

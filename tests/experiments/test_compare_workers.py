@@ -9,7 +9,7 @@ import joblib
 import pytest
 
 import ovs
-from ovs.experiments.compare_workers import Workers
+from ovs.experiments.comparison.workers import Workers
 
 SCRIPT = """
 import ovs

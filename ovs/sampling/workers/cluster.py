@@ -17,8 +17,8 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from ovs.model.errors import InputError, OvsError
-from ovs.sampling.processes import Processes
-from ovs.sampling.worker import Job, Report, Trouble
+from ovs.sampling.workers.processes import Processes
+from ovs.sampling.workers.worker import Job, Report, Trouble
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2

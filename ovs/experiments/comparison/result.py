@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import asdict, frozen
 
-from ovs.experiments import compare_wording as wording
+from ovs.experiments.comparison import wording
 from ovs.study.results import for_notebook, plain
 
 

@@ -14,11 +14,11 @@ from attrs import define
 from ovs.model.errors import ModelError
 from ovs.model.problem import Problem
 from ovs.sampling.audit import Audit, Mark, Watch
-from ovs.sampling.pace import Pace
 from ovs.sampling.source import Delivery, Failure, Request, Source
 from ovs.sampling.streams import Series
 from ovs.sampling.supply import block_at
-from ovs.sampling.worker import Job, Report, Trouble
+from ovs.sampling.workers.pace import Pace
+from ovs.sampling.workers.worker import Job, Report, Trouble
 
 _CLOSING_SECONDS = 0.3
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.experiments.compare_methods import Method, Run, Solution, read_methods
-from ovs.experiments.compare_result import CompareResult
-from ovs.experiments.compare_scores import NO_ANSWER, score_afresh, score_exactly
-from ovs.experiments.compare_statistics import Record, Statistics
-from ovs.experiments.compare_workers import Workers, open_workers
+from ovs.experiments.comparison.methods import Method, Run, Solution, read_methods
+from ovs.experiments.comparison.result import CompareResult
+from ovs.experiments.comparison.scores import NO_ANSWER, score_afresh, score_exactly
+from ovs.experiments.comparison.statistics import Record, Statistics
+from ovs.experiments.comparison.workers import Workers, open_workers
 from ovs.model import checks
 from ovs.model.errors import InputError
 from ovs.model.problem import Problem

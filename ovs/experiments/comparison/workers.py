@@ -33,7 +33,7 @@ class Workers:
         from joblib import Parallel, delayed
         from joblib.externals.loky import BrokenProcessPool
 
-        from ovs.sampling.parcel import pack_whole
+        from ovs.sampling.workers.parcel import pack_whole
 
         # Packed once and unpacked once a worker, so that a space keeps what it worked out.
         packed = pack_whole(job, "model or a method")
@@ -86,7 +86,7 @@ def open_workers(workers: Any, progress: bool) -> Iterator[Workers]:
 
     with ExitStack() as stack:
         if on_dask:
-            from ovs.sampling.cluster import connect
+            from ovs.sampling.workers.cluster import connect
 
             client = connect(workers)
             if client is not workers:

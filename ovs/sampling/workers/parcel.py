@@ -12,6 +12,7 @@ import sysconfig
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from itertools import accumulate
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -28,7 +29,7 @@ _LIBRARIES = tuple(
         *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
         *filter(lambda path: path.endswith("-packages"), site.getsitepackages()),
         site.getusersitepackages(),
-        os.path.dirname(os.path.dirname(__file__)),
+        Path(__file__).parents[2],
     )
 )
 _NO_SPACE = Space({"unused": [0]})

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from ovs.experiments.compare_methods import Solution
-from ovs.experiments.compare_workers import Workers
+from ovs.experiments.comparison.methods import Solution
+from ovs.experiments.comparison.workers import Workers
 from ovs.model.errors import ModelError
 from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache

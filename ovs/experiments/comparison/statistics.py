@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.experiments.compare_methods import Run
-from ovs.experiments.compare_scores import NO_ANSWER, Scores
+from ovs.experiments.comparison.methods import Run
+from ovs.experiments.comparison.scores import NO_ANSWER, Scores
 from ovs.selection.constants import student_t
 
 Estimate = dict[str, Any]

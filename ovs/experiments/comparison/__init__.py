@@ -1,0 +1,1 @@
+"""`compare`: many runs of several methods, their scores, and the statistics over them."""
