@@ -11,6 +11,7 @@ from ovs.cli.flags import flags, json_flag
 from ovs.cli.output import Output, show_result
 from ovs.cli.terminal import note, reserved_output, say
 from ovs.model.errors import InputError
+from ovs.model.words import counted
 
 if TYPE_CHECKING:
     from ovs.study.ask_tell import Batch
@@ -85,7 +86,7 @@ def _show(batch: Batch, seed: int) -> None:
     count, needed = len(batch.rows), batch.needed
     ahead = f"The first {needed:,} are needed now, the rest probably soon. " * (needed < count)
     say(
-        f"{count:,} replication{'s' * (count != 1)} to run, of the study with seed {seed}. {ahead}"
+        f"{counted(count, 'replication')} to run, of the study with seed {seed}. {ahead}"
         "Fill in the outputs, and hand them to ovs tell."
     )
 
@@ -122,5 +123,5 @@ def tell(
     counts = asdict(record(path, filled.results)) | {"empty": filled.empty}
     words = {"failed": "Failed", "repeated": "Told before", "empty": "Left empty"}
     others = "".join(f" {word}: {counts[key]:,}." for key, word in words.items() if counts[key])
-    summary = f"Recorded {counts['recorded']:,} result{'s' * (counts['recorded'] != 1)}.{others}"
+    summary = f"Recorded {counted(counts['recorded'], 'result')}.{others}"
     Output(as_json).show(lambda: counts, lambda: say(f"{summary} Go on with ovs ask."))

@@ -16,6 +16,7 @@ from ovs.model.errors import InputError
 from ovs.model.lattice import Lattice, distinct
 from ovs.model.rules import GivenRule, compile_rules, describe, read_rules
 from ovs.model.variables import Indices, read_variables
+from ovs.model.words import counted
 
 MAX_SAMPLE = 10_000_000
 
@@ -153,7 +154,7 @@ class Space:
             return "solutions not counted"
         if self.size >= 10**15:
             return f"about 10^{math.log10(self.size):.0f} solutions"
-        return f"{self.size:,} solution{'s' * (self.size != 1)}"
+        return counted(self.size, "solution")
 
     def __repr__(self) -> str:
         variables = [f"{variable.name} in {variable}" for variable in self._variables[:8]]

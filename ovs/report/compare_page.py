@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ovs.experiments.comparison import wording
+from ovs.model.words import percent
 from ovs.report.compare_plots import panels
 from ovs.report.page import Page
-from ovs.selection.procedure import percent
 from ovs.study.wording import Facts, describe, figure
 
 _MOST_RUNS = 300

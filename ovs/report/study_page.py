@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ovs.model.words import counted
 from ovs.report.facts import focus
 from ovs.report.page import Page
 from ovs.report.study_plots import contenders, panels
@@ -31,7 +32,7 @@ def page(facts: Facts) -> Page:
     page.table(["setting", "value"], _settings(facts))
     if rows := facts["solutions"]:
         some = f"The {_MOST_ROWS} best means of " if len(rows) > _MOST_ROWS else "All "
-        with page.folded(f"{some}{len(rows):,} solution{'s' * (len(rows) != 1)}"):
+        with page.folded(f"{some}{counted(len(rows), 'solution')}"):
             if facts.get("finalists"):
                 page.paragraph(
                     "The search's replications, without the finalists' fresh ones.", "aside"

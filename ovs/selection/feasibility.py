@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
+from ovs.model.words import percent
 from ovs.sampling.cache import COUNT, SHIFT, SUM
 from ovs.sampling.feed import COLUMN, OFFSET, SIGN, Feed, compiled, reach
 from ovs.sampling.sampler import Sampler
@@ -21,7 +22,6 @@ from ovs.selection.procedure import (
     alpha_field,
     conclude,
     count_field,
-    percent,
 )
 from ovs.selection.triangles import ALIVE, STAGE
 

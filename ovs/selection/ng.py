@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
+from ovs.model.words import percent
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import standard_constants
 from ovs.selection.procedure import (
@@ -14,7 +15,6 @@ from ovs.selection.procedure import (
     conclude,
     count_field,
     delta_field,
-    percent,
 )
 
 

@@ -11,6 +11,7 @@ from attrs import define, evolve, field
 
 from ovs.model import checks
 from ovs.model.errors import InputError
+from ovs.model.words import percent
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.supply import BudgetSpent, Excluded
 
@@ -169,11 +170,6 @@ def best_if_clear(delta: float, alpha: float, noun: str = "candidate") -> str:
         f"With probability at least {percent(1 - alpha)}, the best {noun} is chosen whenever it "
         f"beats every other by {delta:g} or more."
     )
-
-
-def percent(probability: float) -> str:
-    """A probability as a percentage that is never rounded up."""
-    return f"{np.floor(probability * 1e5 + 1e-6) / 1e3:g}%"
 
 
 def delta_field() -> Any:

@@ -6,10 +6,11 @@ import numpy as np
 from attrs import field, frozen
 
 from ovs.model import checks
+from ovs.model.words import percent
 from ovs.sampling.sampler import Sampler
 from ovs.selection import ordinal
 from ovs.selection.nsgs import NSGS
-from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, count_field, delta_field, percent
+from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, count_field, delta_field
 
 
 @frozen(kw_only=True)

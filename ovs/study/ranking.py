@@ -9,7 +9,7 @@ from typing import Any
 from attrs import frozen
 
 from ovs.model.problem import Constraint
-from ovs.selection.procedure import percent
+from ovs.model.words import percent
 from ovs.study.wording import describe, listing, mean_and_range
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ovs.selection.procedure import percent
+from ovs.model.words import counted, percent
 from ovs.study.planning import MOST_SHARE
 
 Facts = Mapping[str, Any]
@@ -66,10 +66,10 @@ def of_selection(facts: Facts, k: int) -> str:
     contenders, feasible = facts["contenders"], facts["feasible"]
     if facts["best"] is None:
         shown = "was shown feasible before the stop" if facts["stopped"] else "is feasible"
-        lines = _no_answer(facts, f"None of the {_count(k, 'candidate')} {shown}.")
+        lines = _no_answer(facts, f"None of the {counted(k, 'candidate')} {shown}.")
     else:
         lead = "Leading" if facts["stopped"] else "Best"
-        lines = [f"{lead} of {_count(k, 'candidate')}: {describe(facts['best'])}"]
+        lines = [f"{lead} of {counted(k, 'candidate')}: {describe(facts['best'])}"]
         lines += _estimates(facts)
         if k > 1 and facts["estimate"] is not None:
             lines.append("The same data chose it, so these figures may flatter it a little.")
@@ -165,7 +165,7 @@ def _closing(facts: Facts) -> list[str]:
     asides += [f"{facts['unused']:,} more were simulated ahead"] * bool(facts["unused"])
     aside = f" ({'; '.join(asides)})" if asides else ""
     lines = [
-        f"Used {_count(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
+        f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
     ]
     if (cost := facts["opportunity_cost"]) is not None:
         truth = f"{cost:.3g} worse than the optimum" if cost else "no worse than the optimum"
@@ -181,10 +181,6 @@ def listing(items: Iterable[str]) -> str:
 
 def _listing(solutions: Sequence[Mapping[str, Any]]) -> str:
     return listing(map(describe, solutions))
-
-
-def _count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
 
 
 def _roughly(n: float) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ovs.selection.procedure import percent
+from ovs.model.words import counted, percent
 from ovs.study.wording import Facts, describe, figure, mean_and_range
 
 SHARES = ("correct", "good", "no_answer", "unacceptable", "stopped")
@@ -86,7 +86,7 @@ def opening(facts: Facts) -> str:
     methods, runs, budget = len(facts["methods"]), runs_each(facts), facts["budget"]
     of = f"each of {methods} methods" if methods > 1 else "one method"
     limit = f"with at most {budget:,} replications a run" if budget else "each run to its end"
-    return f"{runs:,} run{'s' * (runs != 1)} of {of}, {limit}."
+    return f"{counted(runs, 'run')} of {of}, {limit}."
 
 
 def findings(facts: Facts) -> list[str]:
