@@ -13,6 +13,7 @@ from ovs.cli.files.text import decode, read_bytes
 from ovs.cli.loading import path_in
 from ovs.cli.output import STORE_START
 from ovs.model.errors import InputError, suggest
+from ovs.sampling.options import check_store
 
 PROBLEM_KEYS = (
     *("model", "variables", "rules", "direction", "objective", "constraints"),
@@ -58,9 +59,10 @@ def read_study_file(path: Path) -> dict[str, Any]:
 
 def store_in(keys: dict[str, Any], folder: Path) -> Path | None:
     store = keys.get("store")
-    if store is not None and not (isinstance(store, str) and store):
-        raise InputError(f'store must be the path of a file, such as "study.db"; got {store!r}.')
-    return None if store is None else path_in(folder, store)
+    if store is None:
+        return None
+    check_store("store", store)
+    return path_in(folder, store)
 
 
 def store_of(source: str) -> Path | None:

@@ -19,6 +19,19 @@ UNNAMED = "value"
 _MOST_TO_SCAN = 100_000
 
 
+def score_sign(direction: str) -> int:
+    """The factor that turns an objective into a score, of which more is better."""
+    return 1 if direction == "maximize" else -1
+
+
+def status_of(violation: float) -> str:
+    """What a solution is called whose largest excess is that many tolerances."""
+    edge = 1 - 1e-9  # a mean at exactly q - epsilon may have been rounded
+    if violation <= -edge:
+        return "desirable"
+    return "unacceptable" if violation >= edge else "acceptable"
+
+
 def _output_name(name: str, value: Any) -> None:
     if not isinstance(value, str) or not value:
         raise InputError(f"{name} must be the name of one of the model's outputs, got {value!r}.")
@@ -142,8 +155,7 @@ class Problem:
         """Whether `x` is "desirable", "acceptable" or "unacceptable", by its exact means."""
         means = self.true_means(x)
         worst = max((c.excess(means[c.name]) / c.tolerance for c in self.constraints), default=-1)
-        edge = 1 - 1e-9  # a mean at exactly q - epsilon may have been rounded
-        return "desirable" if worst <= -edge else "unacceptable" if worst >= edge else "acceptable"
+        return status_of(worst)
 
     @property
     def _knows_optimum(self) -> bool:
@@ -163,5 +175,4 @@ class Problem:
         """How much worse `x` truly is than the optimum: never negative, None where not known."""
         if self.exact is None or self.true_optimum is None:
             return None
-        shortfall = self.true_optimum - self.true_value(x)
-        return max(0.0, shortfall if self.direction == "maximize" else -shortfall)
+        return max(0.0, score_sign(self.direction) * (self.true_optimum - self.true_value(x)))

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from ovs.model.errors import InputError
 from ovs.sampling.store.saved import Saved, Summary
 from ovs.sampling.streams import solution_name
-from ovs.selection.constants import student_t
-from ovs.study.evidence import number
+from ovs.study.evidence import interval_about, number, t_half_width
 from ovs.study.wording import Facts, describe
 
 _ALPHA = 0.05
@@ -118,12 +116,11 @@ def _unfinished(saved: Saved) -> Facts:
 
 def _row(summary: Summary, outputs: tuple[str, ...]) -> dict[str, Any]:
     n = summary.replications
-    factor = float(student_t(1 - _ALPHA / 2, n - 1)) / math.sqrt(n) if n > 1 else math.nan
 
     def estimate(output: str) -> dict[str, Any]:
-        mean, half_width = summary.means[output], factor * math.sqrt(summary.variances[output])
-        interval = [mean - half_width, mean + half_width] if math.isfinite(half_width) else None
-        return {"mean": number(mean), "interval": interval}
+        mean = summary.means[output]
+        interval = interval_about(mean, t_half_width(_ALPHA, summary.variances[output], n))
+        return {"mean": number(mean), "interval": interval and list(interval)}
 
     return {
         "solution": summary.solution,

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 from attrs import define, field
 
-from ovs.model.problem import Problem
+from ovs.model.problem import Problem, score_sign
 from ovs.sampling import feed as f
 from ovs.sampling.cache import COUNT, DRAWN, Tally, grown
 from ovs.sampling.source import Delivery, Failure, Request, Source
@@ -66,7 +66,7 @@ class Account:
         meter = np.zeros(7, np.int64)
         meter[f.LIMIT] = UNLIMITED if budget is None else min(budget, UNLIMITED)
         meter[f.BATCH] = batch
-        measures = [(0, 1 if problem.direction == "maximize" else -1, 0.0, 0.0)]
+        measures = [(0, score_sign(problem.direction), 0.0, 0.0)]
         measures += [
             (problem.outputs.index(c.name), -1 if c.at_most is None else 1, c.limit, c.tolerance)
             for c in problem.constraints

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.problem import Problem
+from ovs.model.problem import Problem, score_sign
 from ovs.sampling.cache import COUNT, Tally
 from ovs.selection.constants import student_t
 
@@ -49,16 +49,13 @@ class Evidence:
 
     @cached_property
     def half_widths(self) -> np.ndarray:
-        """Of two-sided t intervals at 1 - alpha; NaN with fewer than two observations."""
-        counts = np.maximum(self.counts, 2)[:, None]
-        return student_t(1 - self.alpha / 2, counts - 1) * np.sqrt(self.variances / counts)
+        return t_half_width(self.alpha, self.variances, self.counts[:, None])
 
     def estimate(self, i: int, column: int = 0) -> float | None:
         return number(self.means[i, column])
 
     def interval(self, i: int, column: int = 0) -> Interval | None:
-        mean, half_width = float(self.means[i, column]), float(self.half_widths[i, column])
-        return None if math.isnan(half_width) else (mean - half_width, mean + half_width)
+        return interval_about(self.means[i, column], self.half_widths[i, column])
 
     def row(self, i: int) -> dict[str, Any]:
         """A line of a result's table. `outputs` holds the outputs other than the objective."""
@@ -98,8 +95,21 @@ class Evidence:
 
     def ranking(self, problem: Problem) -> np.ndarray:
         """The entries from the best mean to the worst, those without observations last."""
-        losses = self.means[:, 0] * (1 if problem.direction == "minimize" else -1)
+        losses = -score_sign(problem.direction) * self.means[:, 0]
         return np.argsort(losses, kind="stable")
+
+
+def t_half_width(alpha: float, variances: Any, counts: Any) -> Any:
+    """Of two-sided t intervals at 1 - alpha. NaN where the variance is."""
+    counts = np.maximum(counts, 2)
+    return student_t(1 - alpha / 2, counts - 1) * np.sqrt(variances / counts)
+
+
+def interval_about(mean: float, half_width: float) -> Interval | None:
+    """None where the half-width is unknown or infinite."""
+    if not math.isfinite(half_width):
+        return None
+    return float(mean - half_width), float(mean + half_width)
 
 
 def number(value: float) -> float | None:

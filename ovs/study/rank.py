@@ -14,8 +14,8 @@ import numpy as np
 
 from ovs.model import checks
 from ovs.model.errors import InputError, suggest
-from ovs.model.problem import Constraint
-from ovs.selection.constants import rinott_constant
+from ovs.model.problem import Constraint, score_sign
+from ovs.selection.constants import rinott_constant, student_t
 from ovs.study.ranking import Ranking, name_of
 from ovs.study.wording import listing
 
@@ -36,9 +36,7 @@ class _Samples(NamedTuple):
 
     def half_widths(self, tail: float) -> np.ndarray:
         """t * S / sqrt(n), for a one-sided error of `tail`; infinite with one replication."""
-        from scipy.special import stdtrit
-
-        t = -stdtrit(np.maximum(self.counts - 1, 1), tail)
+        t = -student_t(tail, np.maximum(self.counts - 1, 1))
         return np.where(self.counts > 1, t * self.deviations / np.sqrt(self.counts), np.inf)
 
 
@@ -67,7 +65,7 @@ def rank(
         )
     share = alpha / (3 if constraints else 2)
     samples = _summarize(observations, objective)
-    counts, losses = samples.counts, samples.means * (1 if direction == "minimize" else -1)
+    counts, losses = samples.counts, -score_sign(direction) * samples.means
     judged = [_Judged.of(observations, c, share / len(constraints)) for c in constraints]
     feasible, infeasible = np.ones(len(counts), bool), np.zeros(len(counts), bool)
     for one in judged:

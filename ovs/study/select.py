@@ -22,7 +22,7 @@ from ovs.selection.three_stage import ThreeStage
 from ovs.study.diagnostics import about_the_run
 from ovs.study.evidence import Evidence
 from ovs.study.results import SelectResult
-from ovs.study.session import check_problem, check_procedure, effort, session
+from ovs.study.session import check_candidates, check_problem, check_procedure, effort, session
 
 MOST_CANDIDATES = 1_000_000
 _MOST_TO_REMEMBER = 10_000
@@ -81,8 +81,7 @@ def select(
 def _named(
     space: Space, candidates: Iterable[Mapping[str, Any]] | None, procedure: Procedure
 ) -> Named:
-    if isinstance(candidates, Mapping | str) or not isinstance(candidates, Iterable | None):
-        raise InputError(f"candidates must be a list of solutions (dicts), got {candidates!r}.")
+    check_candidates(candidates)
     if candidates is None:
         _check_count(space.size or 0, procedure)
     named = _listings.get(space) if candidates is None else None

@@ -18,7 +18,7 @@ from ovs.model.errors import InputError
 from ovs.model.problem import Problem
 from ovs.sampling.options import Options
 from ovs.sampling.streams import LARGEST_SEED, draw_seed, solution_name
-from ovs.study.session import check_problem
+from ovs.study.session import check_candidates, check_problem
 
 _CHECKPOINTS_IF_EXACT = 25
 _CHECKPOINTS_IF_SIMULATED = 5
@@ -155,8 +155,7 @@ class _Job:
 def _listed(
     problem: Problem, candidates: Iterable[Mapping[str, Any]] | None
 ) -> list[Solution] | None:
-    if isinstance(candidates, Mapping | str) or not isinstance(candidates, Iterable | None):
-        raise InputError(f"candidates must be a list of solutions (dicts), got {candidates!r}.")
+    check_candidates(candidates)
     return None if candidates is None else [problem.space.check(x) for x in candidates]
 
 

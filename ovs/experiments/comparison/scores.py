@@ -12,7 +12,7 @@ from attrs import frozen
 from ovs.experiments.comparison.methods import Solution
 from ovs.experiments.comparison.workers import Workers
 from ovs.model.errors import ModelError
-from ovs.model.problem import Problem
+from ovs.model.problem import Problem, score_sign, status_of
 from ovs.sampling.cache import SolutionCache
 from ovs.sampling.options import Options
 from ovs.sampling.streams import solution_name
@@ -126,9 +126,8 @@ def _fresh(problem: Problem, options: Options, n: int, x: Solution) -> _Score:
                 raise
             return _Score(np.full(n, np.nan), "failed", sampler.account.spent)
         worst = max(sampler.excesses(handles)[0] / sampler.tolerances, default=-1)
-        status = "desirable" if worst <= -1 else "unacceptable" if worst >= 1 else "acceptable"
-        values = scores if problem.direction == "maximize" else -scores
-        return _Score(values, status, sampler.account.spent)
+        values = score_sign(problem.direction) * scores
+        return _Score(values, status_of(worst), sampler.account.spent)
 
 
 def _gather(
@@ -138,7 +137,7 @@ def _gather(
     statuses = np.array([score.status for score in scores])
     valid = np.isin(statuses, ["desirable", "acceptable"])
     samples = np.array([score.values for score in scores])
-    values, sign = samples.mean(axis=1), 1 if problem.direction == "minimize" else -1
+    values, sign = samples.mean(axis=1), -score_sign(problem.direction)
     best_place = None
     if basis == "best pick" and valid.any():
         eligible = np.flatnonzero(statuses == "desirable" if "desirable" in statuses else valid)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.problem import Constraint
+from ovs.model.problem import Constraint, score_sign
 from ovs.sampling.store.contents import Store
 from ovs.sampling.streams import Dealer, Series, integer_seed
 from ovs.sampling.supply import block_at
@@ -122,7 +122,7 @@ class Saved:
             for name, solution in solutions.items()
             if stretches[name] or failures[name]
         ]
-        sign, objective = -1 if self.direction == "maximize" else 1, self.outputs[0]
+        sign, objective = -score_sign(self.direction), self.outputs[0]
         return sorted(
             summaries, key=lambda s: sign * s.means[objective] if s.replications else math.inf
         )
