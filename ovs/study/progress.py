@@ -1,36 +1,46 @@
-"""A progress bar on standard error."""
+"""Progress bars on standard error."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
-from typing import Any
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
-from ovs.sampling.supply import Account
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
-def progress_bar(account: Account, budget: int | None) -> AbstractContextManager[Any]:
-    """A bar that reads the counters from its own thread, so that sampling never waits for it."""
+def progress_bar(
+    noun: str,
+    total: int | None,
+    *,
+    done: Callable[[], int] | None = None,
+    forecast: bool = False,
+    shown: bool = True,
+) -> Progress:
+    """A bar with one task, and the time that has passed or, with `forecast`, that remains.
+
+    The bar calls `done` from its own thread, so that the work never waits for it.
+    """
     from rich import progress
     from rich.console import Console
 
     class Bar(progress.Progress):
         def get_renderables(self) -> Iterable[Any]:
-            source = account.source
-            # Blocks run far ahead, but a scalar model's results show before their stage ends.
-            done = account.spent if account.problem.vectorized else source.simulated + source.reused
-            for task in self.tasks:
-                task.completed = min(done, budget or done)
+            if done is not None:
+                for task in self.tasks:
+                    task.completed = min(done(), total or math.inf)
             return super().get_renderables()
 
     bar = Bar(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        "replications",
-        progress.TimeElapsedColumn(),
+        noun,
+        progress.TimeRemainingColumn() if forecast else progress.TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
+        disable=not shown,
     )
-    bar.add_task("", total=budget)
+    bar.add_task("", total=total)
     return bar

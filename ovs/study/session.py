@@ -78,8 +78,14 @@ def session(
         sampler = Sampler(account, tally, Streams(seed, options.crn, Purpose.SEARCH))
         stack.callback(sampler.supply.close)
         if progress:
-            stack.enter_context(progress_bar(account, budget))
+            stack.enter_context(progress_bar("replications", budget, done=lambda: _done(account)))
         yield sampler
+
+
+def _done(account: Account) -> int:
+    """Blocks run far ahead, but a scalar model's results show before their stage ends."""
+    source = account.source
+    return account.spent if account.problem.vectorized else source.simulated + source.reused
 
 
 def effort(sampler: Sampler) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import Any
 from attrs import frozen
 
 from ovs.model.errors import ModelError
+from ovs.study.progress import progress_bar
 
 
 @frozen
@@ -59,19 +60,8 @@ def _work(packed: bytes, item: Any) -> Any:
 
 
 def _with_bar(results: Iterator[Any], total: int, noun: str) -> Iterator[Any]:
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn()
-    with progress.Progress(
-        *columns,
-        noun,
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    ) as bar:
-        yield from bar.track(results, total)
+    with progress_bar(noun, total, forecast=True) as bar:
+        yield from bar.track(results, total, task_id=bar.task_ids[0])
 
 
 @contextmanager
