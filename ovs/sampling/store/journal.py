@@ -44,8 +44,8 @@ class Journal:
         self._create = create
         with self._explained():
             self._check_path()
-            # SQLite's default rollback journal, not WAL: the study stays one file that can be
-            # copied after a kill, and it can lie on a network drive.
+            # SQLite's default rollback journal, not WAL: between writes the study is one file,
+            # and it needs no shared memory, which a network drive lacks.
             self._db = sqlite3.connect(
                 f"{self.path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}",
                 uri=True,
