@@ -13,7 +13,7 @@ from ovs.cli.failures import INTERRUPTED
 from ovs.cli.terminal import note, print_json, reserved_output, say, show_table
 from ovs.model.errors import InputError
 
-_MOST_ROWS = 5
+MOST_ROWS = 5
 STORE_START = b"SQLite format 3\0"
 
 
@@ -97,7 +97,7 @@ def show_result(facts: Mapping[str, Any]) -> None:
         or sorted(
             facts.get("solutions", []),
             key=lambda row: (row["solution"] != facts["best"], row["verdict"] == "infeasible"),
-        )[:_MOST_ROWS]
+        )[:MOST_ROWS]
     )
     if len(rows) > 1:
         show_table(wording.table(facts, rows))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 import click
@@ -9,6 +10,7 @@ import click
 from ovs.cli.files.options import LAYOUTS, Reading, reading_options
 from ovs.cli.flags import json_flag
 from ovs.cli.terminal import note, print_json, say, show_table
+from ovs.model.errors import InputError
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint
@@ -103,9 +105,6 @@ def rank(
 
 
 def _constraint(text: str) -> Constraint:
-    import re
-
-    from ovs.model.errors import InputError
     from ovs.model.problem import Constraint
 
     number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"

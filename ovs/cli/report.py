@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ovs.cli.flags import flags, json_flag
-from ovs.cli.output import Output, show_result
+from ovs.cli.output import MOST_ROWS, Output, show_result
 from ovs.cli.terminal import say, show_table
 from ovs.model.errors import InputError
 
 if TYPE_CHECKING:
     from ovs.sampling.store.saved import Saved
-
-_MOST_ROWS = 5
 
 
 @click.command(short_help="Write a store's page, and its observations as CSV.")
@@ -75,7 +73,7 @@ def _show(saved: Saved) -> None:
     else:
         rows = [
             [describe(row.solution), f"{row.replications:,}", *map(figure, row.means.values())]
-            for row in saved.summaries()[:_MOST_ROWS]
+            for row in saved.summaries()[:MOST_ROWS]
             if row.replications
         ]
         if rows:

@@ -19,7 +19,7 @@ from ovs.model import checks
 from ovs.model.errors import InputError
 from ovs.model.problem import Constraint, Problem
 from ovs.model.space import Space
-from ovs.model.variables import MAX_LISTED_VALUES
+from ovs.model.variables import MOST_LISTED_VALUES
 from ovs.problems import BUILT_IN
 from ovs.sampling.command import Command
 
@@ -161,9 +161,9 @@ def _values(name: str, given: Any) -> Any:
         raise InputError(f"The range of {name!r} is not of whole numbers, so it needs a step.")
     low, high, step = (Fraction(str(number)) for number in (low, high, step))  # 0.1 + 0.2 is 0.3
     count = (high - low) // step + 1
-    if count > MAX_LISTED_VALUES:
+    if count > MOST_LISTED_VALUES:
         raise InputError(
-            f"The variable {name!r} has more than {MAX_LISTED_VALUES:,} values. Use a larger step, "
-            "or a range of whole numbers that the model scales."
+            f"The variable {name!r} has more than {MOST_LISTED_VALUES:,} values. Use a larger "
+            "step, or a range of whole numbers that the model scales."
         )
     return [float(low + index * step) for index in range(count)]

@@ -17,10 +17,10 @@ import numpy as np
 from ovs.model import arithmetic
 from ovs.model.arithmetic import Numbers, Truth
 from ovs.model.errors import suggest
-from ovs.model.variables import MAX_MAGNITUDE, Indices, Variable
+from ovs.model.variables import LARGEST_VALUE, Indices, Variable
 
-MAX_RULE_LENGTH = 50_000
-MAX_RULE_NESTING = 50
+LONGEST_RULE = 50_000
+DEEPEST_RULE = 50
 
 Condition = Callable[[Indices], Truth]
 Quantity = Callable[[Indices], Numbers]
@@ -48,7 +48,7 @@ _GRAMMAR = (
     "and, or, not, and `in` with a list. For anything else give a Python function of x."
 )
 _TOO_DEEP = (
-    f"it is nested more than {MAX_RULE_NESTING} deep, or has too many terms. "
+    f"it is nested more than {DEEPEST_RULE} deep, or has too many terms. "
     "Split it, or give a Python function of x."
 )
 
@@ -59,9 +59,9 @@ class RuleError(Exception):
 
 def parse(text: str) -> list[ast.expr]:
     """The conditions that must all hold: `a <= b <= c and d > 0` has three."""
-    if len(text) > MAX_RULE_LENGTH:
+    if len(text) > LONGEST_RULE:
         raise RuleError(
-            f"it is longer than {MAX_RULE_LENGTH:,} characters. "
+            f"it is longer than {LONGEST_RULE:,} characters. "
             "Split it, or give a Python function of x."
         )
     try:
@@ -92,7 +92,7 @@ def _check_nesting(tree: ast.AST) -> None:
     pending = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
-        if depth > MAX_RULE_NESTING:
+        if depth > DEEPEST_RULE:
             raise RuleError(_TOO_DEEP)
         left = node.left if isinstance(node, ast.BinOp) else None
         pending += [(child, depth + (child is not left)) for child in ast.iter_child_nodes(node)]
@@ -215,8 +215,8 @@ class Compiler:
     def _quantity(self, node: ast.expr) -> Quantity:
         match node:
             case ast.Constant(int() | float() as value):
-                if not abs(value) <= MAX_MAGNITUDE:
-                    raise RuleError(f"it has a number beyond {MAX_MAGNITUDE:.0e}. Rescale it.")
+                if not abs(value) <= LARGEST_VALUE:
+                    raise RuleError(f"it has a number beyond {LARGEST_VALUE:.0e}. Rescale it.")
                 constant = arithmetic.numbers([value])
                 return lambda _: constant
             case ast.Constant(str() | None as label):

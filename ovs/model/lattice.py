@@ -15,7 +15,7 @@ from ovs.model.regions import region_of
 from ovs.model.repair import balance
 from ovs.model.rules import Rule
 from ovs.model.system import System
-from ovs.model.variables import MAX_RANGE_VALUES, Indices, Mask, Variable
+from ovs.model.variables import MOST_RANGE_VALUES, Indices, Mask, Variable
 
 _BALANCING_ROUNDS = 12
 _MOST_MOVES = 2**18
@@ -111,7 +111,7 @@ class Lattice:
         is pushed, and the others are repaired around it.
         """
         point = np.asarray(point, np.int64)
-        step = min(int(step), MAX_RANGE_VALUES)
+        step = min(int(step), MOST_RANGE_VALUES)
         moves, system = self._moves, self._system
         found = np.empty((0, len(point)), np.int64)
         for numbers in _shuffled(moves.count, 8 * limit + 256, _MOST_CELLS // len(point), rng):

@@ -14,7 +14,7 @@ from ovs.model.expressions import Compiler, Condition, RuleError, columns_by_nam
 from ovs.model.sums import Sum, as_sum
 from ovs.model.variables import Indices, Mask, Variable
 
-MAX_RULES = 5000
+MOST_RULES = 5000
 
 GivenRule = str | Callable[[dict[str, Any]], Any]
 
@@ -81,9 +81,9 @@ def read_rules(given: Any) -> tuple[GivenRule, ...]:
     if isinstance(given, Set | Mapping | bytes) or not isinstance(given, Iterable):
         raise InputError(f'rules must be a list, such as ["a <= b"]; got {reprlib.repr(given)}.')
     rules = tuple(given)
-    if len(rules) > MAX_RULES:
+    if len(rules) > MOST_RULES:
         raise InputError(
-            f"A space can have at most {MAX_RULES:,} rules, got {len(rules):,}. "
+            f"A space can have at most {MOST_RULES:,} rules, got {len(rules):,}. "
             "Join them in one Python function of x."
         )
     for rule in rules:

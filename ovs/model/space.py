@@ -18,7 +18,7 @@ from ovs.model.rules import GivenRule, compile_rules, describe, read_rules
 from ovs.model.variables import Indices, read_variables
 from ovs.model.words import counted
 
-MAX_SAMPLE = 10_000_000
+MOST_TO_SAMPLE = 10_000_000
 
 _FRUITLESS_ROUNDS = 5
 
@@ -110,9 +110,9 @@ class Space:
         if n is None:
             return self._lattice.decode(self._lattice.sample(rng, 1)[0])
         checks.whole(0)("n", n)
-        if min(n, self.size or n) > MAX_SAMPLE:
+        if min(n, self.size or n) > MOST_TO_SAMPLE:
             raise InputError(
-                f"A sample can have at most {MAX_SAMPLE:,} solutions, got n={n:,}. "
+                f"A sample can have at most {MOST_TO_SAMPLE:,} solutions, got n={n:,}. "
                 "Iterate over the space instead."
             )
         return [self._lattice.decode(point) for point in self._distinct_points(rng, int(n))]

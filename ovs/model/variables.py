@@ -19,10 +19,10 @@ from ovs.model.errors import InputError, suggest
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-MAX_VARIABLES = 1000
-MAX_LISTED_VALUES = 1_000_000
-MAX_RANGE_VALUES = 10**18
-MAX_MAGNITUDE = 10**300
+MOST_VARIABLES = 1000
+MOST_LISTED_VALUES = 1_000_000
+MOST_RANGE_VALUES = 10**18
+LARGEST_VALUE = 10**300
 
 _MOST_TABLED = 1000
 
@@ -92,7 +92,7 @@ class Variable:
 
     def _find_number(self, value: float) -> int | None:
         values = self.values
-        if not abs(value) <= MAX_MAGNITUDE:
+        if not abs(value) <= LARGEST_VALUE:
             return None
         if isinstance(values, range):
             index = (round(value) - values.start + values.step // 2) // values.step
@@ -136,9 +136,9 @@ def read_variables(given: Any) -> tuple[Variable, ...]:
             "A space needs a dict of at least one variable, such as "
             f'{{"servers": range(1, 10)}}; got {reprlib.repr(given)}.'
         )
-    if len(given) > MAX_VARIABLES:
+    if len(given) > MOST_VARIABLES:
         raise InputError(
-            f"A space can have at most {MAX_VARIABLES:,} variables, got {len(given):,}. "
+            f"A space can have at most {MOST_VARIABLES:,} variables, got {len(given):,}. "
             "Fix some inside the model, or let one variable set a group of them."
         )
     return tuple(_variable(name, values) for name, values in given.items())
@@ -159,9 +159,10 @@ def _variable(name: Any, given: Any) -> Variable:
 
 
 def _range(name: str, given: range) -> range:
-    if given[MAX_RANGE_VALUES:]:
+    if given[MOST_RANGE_VALUES:]:
         raise InputError(
-            f"The variable {name!r} has more than {MAX_RANGE_VALUES:.0e} values. Use a larger step."
+            f"The variable {name!r} has more than {MOST_RANGE_VALUES:.0e} values. "
+            "Use a larger step."
         )
     for end in (*given[:1], *given[-1:]):
         _scalar(name, end)
@@ -179,10 +180,10 @@ def _listed(name: str, given: Any) -> tuple[Any, ...]:
             f"The values of {name!r} must be a range or a list, got {reprlib.repr(given)}. "
             "Put a single value in a list."
         )
-    items = list(islice(given, MAX_LISTED_VALUES + 1))
-    if len(items) > MAX_LISTED_VALUES:
+    items = list(islice(given, MOST_LISTED_VALUES + 1))
+    if len(items) > MOST_LISTED_VALUES:
         raise InputError(
-            f"The variable {name!r} lists more than {MAX_LISTED_VALUES:,} values. "
+            f"The variable {name!r} lists more than {MOST_LISTED_VALUES:,} values. "
             "Give a range, and scale it inside the model."
         )
     seen: dict[Any, Any] = {}
@@ -209,9 +210,9 @@ def _scalar(name: str, item: Any) -> Any:
             "int, a float, text, True, False or None. "
             "Give it a label, and look that up in the model."
         )
-    if not abs(value) <= MAX_MAGNITUDE:
+    if not abs(value) <= LARGEST_VALUE:
         shown = repr(value) if isinstance(value, float) else "a huge integer"
         raise InputError(
-            f"The values of {name!r} must be finite and within {MAX_MAGNITUDE:.0e}, got {shown}."
+            f"The values of {name!r} must be finite and within {LARGEST_VALUE:.0e}, got {shown}."
         )
     return value + 0.0 if isinstance(value, float) else value  # -0.0 becomes 0.0

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's palette, without the yellow that fades on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN, _, ORANGE = COLOURS[:5]
+BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
 GREY = "#8A8F98"
 WIDTH = 6.8
 """Inches. Narrow enough for the labels to be legible on a phone."""

@@ -38,17 +38,12 @@ def read_bytes(path: FilePath) -> bytes:
     return data
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
-    """Return a file's text, without a byte-order mark and with every line ending as "\\n".
+def decode(data: bytes, path: FilePath, encoding: str | None) -> str:
+    """The text of a file's `data`, without a byte-order mark and with every line ending as "\\n".
 
     A byte-order mark decides, then `encoding`; failing both, the file is UTF-16 if its zero bytes
     say so, UTF-8 if it is valid as that, and otherwise Windows-1252.
     """
-    return decode(read_bytes(path), path, encoding)
-
-
-def decode(data: bytes, path: FilePath, encoding: str | None) -> str:
-    """The text of `data`, which came from `path`; see `read_text`."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _detect(data)
     try:

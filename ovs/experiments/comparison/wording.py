@@ -137,11 +137,11 @@ def _ranking(facts: Facts, measure: str, sign: int, feat: str) -> list[str]:
     level = [other for other in others if other not in beaten]
     if not beaten:
         return [f"These runs do not show clearly which method {feat}."]
-    but = f" but not of {_listing(level, 'or')}" if level else ""
-    return [f"{leader} {feat}, clearly ahead of {_listing(beaten)}{but}."]
+    but = f" but not of {_joined(level, 'or')}" if level else ""
+    return [f"{leader} {feat}, clearly ahead of {_joined(beaten)}{but}."]
 
 
-def _listing(labels: Sequence[str], word: str = "and") -> str:
+def _joined(labels: Sequence[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
 
 

@@ -18,7 +18,7 @@ from ovs.sampling.store.journal import Entry, Journal
 from ovs.sampling.store.shelf import COUNT, SERIES, Shelf
 from ovs.sampling.streams import Purpose, Series, Streams, draw_seed
 
-Label = tuple[str, int, bool, int, int]
+Address = tuple[str, int, bool, int, int]
 """What a series is stored under: (solution's name, seed, crn, purpose, origin)."""
 
 Place = tuple[int, int]
@@ -37,7 +37,7 @@ class Mishap(NamedTuple):
     timeout: float | None
 
 
-def label(series: Series) -> Label:
+def address(series: Series) -> Address:
     return series.name, series.seed, series.crn, series.purpose, series.origin
 
 
@@ -56,7 +56,7 @@ class Store:
         self._forget()
 
     def _forget(self) -> None:
-        self.numbers: dict[Label, int] = {}
+        self.numbers: dict[Address, int] = {}
         self.failures: dict[Place, Mishap] = {}
         self.asked: dict[Place, int] = {}
         self._entries = 0
@@ -124,10 +124,10 @@ class Store:
     ) -> None:
         """Write, once in a transaction that has read all before it."""
         known = self.numbers
-        new: dict[Label, int] = {}
+        new: dict[Address, int] = {}
 
         def number(series: Series) -> int:
-            key = label(series)
+            key = address(series)
             return known[key] if key in known else new.setdefault(key, len(known) + len(new))
 
         width = len(self.identity.outputs)
@@ -155,7 +155,7 @@ class Store:
         """The ids of rows that are asked for; new ones are added."""
 
         def find(series: Series, replication: int) -> int:
-            return self.asked.get((self.numbers.get(label(series), -1), replication), 0)
+            return self.asked.get((self.numbers.get(address(series), -1), replication), 0)
 
         self.add(asked=[row for row in rows if not find(*row)])
         self._catch_up()

@@ -12,7 +12,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
 
-Path = tuple[Any, ...]
+NamePath = tuple[Any, ...]
 """A name and the attributes or constant keys that follow it: `a.b["c"]` is ("a", "b", "c")."""
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -28,9 +28,9 @@ _CHANGING_METHODS = {
 
 class Reading(NamedTuple):
     syntax: Any
-    reads: list[Path]
-    assigns: list[Path]
-    alters: list[Path]
+    reads: list[NamePath]
+    assigns: list[NamePath]
+    alters: list[NamePath]
     """What is changed in place, by a method such as `append` or under a computed key."""
 
     globals: set[str]
@@ -63,9 +63,9 @@ def read_code(code: CodeType) -> Reading:
 
 class _Uses(ast.NodeVisitor):
     def __init__(self) -> None:
-        self.reads: list[Path] = []
-        self.assigns: list[Path] = []
-        self.alters: list[Path] = []
+        self.reads: list[NamePath] = []
+        self.assigns: list[NamePath] = []
+        self.alters: list[NamePath] = []
         self.rebound: set[str] = set()
         self._shared: set[str] = set()
 
@@ -91,7 +91,7 @@ class _Uses(ast.NodeVisitor):
             self.generic_visit(node)
 
 
-def _path(node: ast.AST) -> tuple[Path, bool]:
+def _path(node: ast.AST) -> tuple[NamePath, bool]:
     """The constant path with which an expression starts, and whether that is all of it."""
     if isinstance(node, ast.Name):
         return (node.id,), True

@@ -19,7 +19,7 @@ from pathlib import PurePath
 from types import FunctionType, MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
-from ovs.sampling.store.reading import Path
+from ovs.sampling.store.reading import NamePath
 
 MISSING = object()
 
@@ -51,7 +51,7 @@ def scope_of(
     return scope
 
 
-def follow(scope: dict[str, Step], path: Path, home: str) -> list[Step]:
+def follow(scope: dict[str, Step], path: NamePath, home: str) -> list[Step]:
     """The steps along a path, for as far as it leads through dicts and objects."""
     steps = [scope[path[0]]] if path[0] in scope else []
     for key in path[1:] if steps else ():

@@ -11,7 +11,7 @@ from attrs import asdict, evolve
 
 from ovs.model.problem import Problem
 from ovs.sampling.source import Delivery, Failure, Request, Source, Unobserved
-from ovs.sampling.store.contents import Place, Store, label
+from ovs.sampling.store.contents import Place, Store, address
 from ovs.sampling.store.fingerprint import Fingerprint
 from ovs.sampling.store.identity import Identity
 from ovs.sampling.store.saver import Saver
@@ -75,7 +75,7 @@ class Stored(Source):
             return self._simulate(requests, ahead)
 
         extra = 0 if self._problem.vectorized else min(ahead // len(requests), _MOST_READ_AHEAD)
-        numbers = [self._numbers.get(label(series), -1) for series, _, _ in requests]
+        numbers = [self._numbers.get(address(series), -1) for series, _, _ in requests]
         if self._runner is not None and max(numbers) < 0:
             return self._simulate(requests, ahead)
 
@@ -142,7 +142,7 @@ class Stored(Source):
     def _replayed(self, series: Series, replication: int, cause: str) -> Failure:
         failure = Failure(series, replication, cause)
         if self._on_error == "raise":
-            row = self._store.asked.get((self._numbers[label(series)], replication))
+            row = self._store.asked.get((self._numbers[address(series)], replication))
             raise failure.error(
                 f"\nTell a result for {'it' if row is None else f'row {row}'}, or go on without "
                 'one with on_error="retry" or "exclude".'
