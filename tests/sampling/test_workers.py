@@ -1,33 +1,20 @@
 """Workers give the serial answer, whatever the model does to them."""
 
-import importlib.util
 import os
 import signal
 import subprocess
-import sys
-import textwrap
-import threading
 import time
 import traceback
 
 import numpy as np
-import psutil
 import pytest
 from distributed import Client, LocalCluster
+from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
 
 import ovs
 from ovs.sampling.runners import open_runner
-from ovs.sampling.streams import Purpose, Streams
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
-
-SPACE = ovs.Space({"a": range(5)})
-SSM = ovs.SSM(delta=0.3)
-SERIES = [Streams(1, False, Purpose.SEARCH).series({"a": a}, str(a)) for a in range(3)]
-
-
-def problem(model, **options):
-    return ovs.Problem(model, SPACE, direction="minimize", **options)
 
 
 def answer(result, *, causes=True):
@@ -36,10 +23,6 @@ def answer(result, *, causes=True):
         found["warnings"] = None
         found["failures"] = [failure | {"cause": None} for failure in found["failures"]]
     return found
-
-
-def noisy(x, rng):
-    return 0.3 * x["a"] + rng.normal()
 
 
 def slow(x, rng):
@@ -74,25 +57,6 @@ def once_unlucky(mishap):
 
 def fail():
     raise ZeroDivisionError
-
-
-def gone(pid):
-    for _ in range(200):
-        try:
-            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
-                return True
-        except psutil.NoSuchProcess:
-            return True
-        time.sleep(0.05)
-    return False
-
-
-def noted_pids(folder, count):
-    for _ in range(1200):
-        if len(pids := [int(path.name) for path in folder.glob("[0-9]*")]) >= count:
-            return pids
-        time.sleep(0.05)
-    raise AssertionError(f"only {pids} started")
 
 
 @pytest.fixture(scope="module")
@@ -310,103 +274,3 @@ def test_a_timeout_shows_where_the_model_hung():
     with pytest.raises(ovs.ModelError, match="timeout") as raised:
         ovs.select(problem(once_unlucky(lambda: time.sleep(600))), SSM, seed=1, timeout=0.5)
     assert "time.sleep(600)" in raised.value.__cause__.__notes__[0]
-
-
-def test_a_model_that_cannot_be_sent_is_refused():
-    lock = threading.Lock()
-    with pytest.raises(ovs.InputError, match=r"cannot be sent.*lock"):
-        ovs.select(problem(lambda x, rng: lock.locked()), SSM, workers=2)
-
-
-@pytest.mark.parametrize(
-    ("recipe", "message"),
-    [
-        ((importlib.import_module, ("absent_simulator",)), "cannot load.*absent_simulator"),
-        pytest.param((os._exit, (4,)), "lost before.*exit code 4", marks=pytest.mark.slow),
-    ],
-)
-def test_a_model_that_cannot_be_loaded_is_no_failure_to_retry(recipe, message):
-    class Model:
-        def __call__(self, x, rng):
-            return 0
-
-        def __reduce__(self):
-            return recipe
-
-    with pytest.raises(ovs.OvsError, match=message):
-        ovs.select(problem(Model()), SSM, workers=2, on_error="retry")
-
-
-def test_a_file_loaded_by_path_runs_as_it_is_in_memory(tmp_path, monkeypatch):
-    path = tmp_path / "plant.py"
-    path.write_text("LEVEL = 0\ndef simulate(x, rng):\n    return LEVEL + rng.random()\n")
-    spec = importlib.util.spec_from_file_location("plant", path)
-    plant = importlib.util.module_from_spec(spec)
-    monkeypatch.setitem(sys.modules, "plant", plant)
-    spec.loader.exec_module(plant)
-    plant.LEVEL = 50
-    assert ovs.select(problem(plant.simulate), SSM, workers=2).estimate > 50
-
-
-def test_workers_are_kept_see_the_environment_and_import_little(monkeypatch):
-    def model(x, rng):
-        heavy = {"numba", "scipy", "matplotlib"} & sys.modules.keys()
-        return {"pid": os.getpid(), "level": int(os.environ["LEVEL"]), "heavy": len(heavy)}
-
-    seen = []
-    for level in 1, 2:
-        monkeypatch.setenv("LEVEL", str(level))
-        source = open_runner(problem(model, objective="pid", track=["level", "heavy"]), timeout=60)
-        seen.append(source.fetch([(SERIES[0], 0, 1)], 0).values[0].tolist())
-        source.close()
-    assert seen == [[seen[0][0], 1, 0], [seen[0][0], 2, 0]]
-
-
-@pytest.mark.parametrize("workers", [0, -2, 1.5, True, None, "4", "many", 10**6])
-def test_bad_workers_are_refused(workers):
-    with pytest.raises(ovs.InputError, match="workers"):
-        ovs.select(problem(noisy), SSM, workers=workers)
-
-
-SCRIPT = """
-    import functools, os, pathlib, subprocess, time
-    import ovs
-    from ovs.sampling.runners import open_runner
-    from ovs.sampling.streams import Purpose, Streams
-
-    @functools.cache
-    def program():
-        return ["sleep", "600"]
-
-    def model(x, rng):
-        for pid in os.getpid(), subprocess.Popen(program()).pid:
-            pathlib.Path(str(pid)).touch()
-        sum(range(10**10))  # holds the interpreter
-
-    problem = ovs.Problem(model, ovs.Space({"a": [0]}), direction="minimize")
-    series = Streams(1, False, Purpose.SEARCH).series({"a": 0}, "a")
-    try:
-        open_runner(problem, workers=2).fetch([(series, 0, 10)], 0)
-    except KeyboardInterrupt:
-        print("interrupted")
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker must be able to run Python")
-@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
-def test_nothing_outlives_the_run(sign, tmp_path):
-    with subprocess.Popen(
-        [sys.executable, "-c", textwrap.dedent(SCRIPT)],
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as parent:
-        try:
-            pids = noted_pids(tmp_path, 4)
-        finally:
-            os.killpg(parent.pid, sign)
-        printed, _ = parent.communicate(timeout=30)
-    assert printed == (b"interrupted\n" if sign == signal.SIGINT else b"")
-    assert all(map(gone, pids))

@@ -1,6 +1,7 @@
 """Each procedure calls the model in the same order, and chooses alike, as its paper's text."""
 
 import literal
+import literal_constrained
 import numpy as np
 import pytest
 from systems import Fill
@@ -65,15 +66,15 @@ def assert_alike(result, ours, theirs, winner):
 @pytest.mark.parametrize(
     ("procedure", "paper", "options"),
     [
-        (ovs.AKPlus, literal.ak_plus, {}),
-        (ovs.AKPlus, literal.ak_plus, {"c": 2}),
-        (ovs.CMS, literal.cms, {}),
-        (ovs.AK, literal.ak, {}),
-        (ovs.AK, literal.ak, {"c": 3}),
-        (ovs.AK, literal.ak, {"conservative": True}),
-        (ovs.Restarting, literal.restarting, {"variant": 1}),
-        (ovs.Restarting, literal.restarting, {"variant": 2}),
-        (ovs.Restarting, literal.restarting, {"c": 2}),
+        (ovs.AKPlus, literal_constrained.ak_plus, {}),
+        (ovs.AKPlus, literal_constrained.ak_plus, {"c": 2}),
+        (ovs.CMS, literal_constrained.cms, {}),
+        (ovs.AK, literal_constrained.ak, {}),
+        (ovs.AK, literal_constrained.ak, {"c": 3}),
+        (ovs.AK, literal_constrained.ak, {"conservative": True}),
+        (ovs.Restarting, literal_constrained.restarting, {"variant": 1}),
+        (ovs.Restarting, literal_constrained.restarting, {"variant": 2}),
+        (ovs.Restarting, literal_constrained.restarting, {"c": 2}),
     ],
 )
 def test_constrained_selection(seeds, procedure, paper, options, constraints):
@@ -89,7 +90,7 @@ def test_algorithm_f(seeds, constraints, c):
         ours, theirs, tolerances, settings = scenario(seed, constraints)
         del settings["delta"]
         result = run(ours, tolerances, ovs.Feasibility(**settings, c=c), seed)
-        feasible = literal.algorithm_f(theirs, tolerances, **settings, c=c)
+        feasible = literal_constrained.algorithm_f(theirs, tolerances, **settings, c=c)
         assert ours.calls == theirs.calls
         assert sorted(x["i"] for x in result.feasible) == feasible
 
