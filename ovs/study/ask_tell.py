@@ -19,7 +19,7 @@ from ovs.model.errors import InputError
 from ovs.model.problem import Problem
 from ovs.sampling.options import ReplayOnly, check_store
 from ovs.sampling.source import Unobserved
-from ovs.sampling.store.contents import Store, label
+from ovs.sampling.store.contents import Store, address
 from ovs.sampling.store.ledger import Ledger, Told
 from ovs.sampling.store.saved import Row
 from ovs.sampling.streams import Series
@@ -91,7 +91,7 @@ def _hand_out(path: str | os.PathLike[str], missing: Unobserved, size: int | Non
         shelf = store.load()
 
         def is_open(series: Series, replication: int) -> bool:
-            place = store.numbers.get(label(series), -1), replication
+            place = store.numbers.get(address(series), -1), replication
             return place not in store.failures and not len(shelf.stretch(*place))
 
         wanted = [
