@@ -29,7 +29,7 @@ _LIBRARIES = tuple(
         *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
         *filter(lambda path: path.endswith("-packages"), site.getsitepackages()),
         site.getusersitepackages(),
-        Path(__file__).parents[2],
+        str(Path(__file__).parents[2]),
     )
 )
 _NO_SPACE = Space({"unused": [0]})

@@ -107,7 +107,7 @@ def _starting() -> Iterator[None]:
     A daemon such as a Dask worker may have these children, since they end with it."""
     pressed: list[int] = []
     with ExitStack() as undo:
-        undo.callback(lambda: pressed and signal.raise_signal(signal.SIGINT))
+        undo.callback(lambda: signal.raise_signal(signal.SIGINT) if pressed else None)
         handler = signal.getsignal(signal.SIGINT)
         if callable(handler) and threading.current_thread() is threading.main_thread():
             undo.callback(signal.signal, signal.SIGINT, handler)

@@ -109,7 +109,8 @@ def _serve_run(connection: Connection, stopwatch: Any) -> None:
     for name in os.environ.keys() - load.environment.keys():
         del os.environ[name]
     os.environ.update(load.environment)
-    sys.stdout = sys.stderr if load.prints_to_stderr else sys.__stdout__
+    stdout: Any = sys.stderr if load.prints_to_stderr else sys.__stdout__  # None under pythonw
+    sys.stdout = stdout
     try:
         bench, refusal = _Bench(load.parcel, stopwatch), None
     except Exception as error:
