@@ -9,6 +9,8 @@ import numpy as np
 from ovs.sampling.sampler import Sampler
 
 _MOST_BELIEFS = 200
+_HUGE = 1e100
+"""Means are cut off here, so that a penalty such as 1e300 can be squared."""
 
 
 class Beliefs(NamedTuple):
@@ -37,6 +39,7 @@ class Beliefs(NamedTuple):
 def measured(sampler: Sampler, handles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sample means and variances of the score and the excesses, a column per measure."""
     means = np.column_stack([sampler.means(handles), sampler.excesses(handles)])
+    means = means.clip(-_HUGE, _HUGE)
     return means, np.column_stack([sampler.variances(handles), sampler.excess_variances(handles)])
 
 

@@ -17,6 +17,7 @@ from ovs.search.beliefs import preference, risk
 from ovs.search.context import SearchContext, Solution
 from ovs.search.scouting import Scouts
 from ovs.search.surrogate import Surrogate
+from ovs.selection.feasibility import Feasibility
 
 _GROWTH = 0.1
 """A step spends this share of what was spent before it."""
@@ -47,12 +48,20 @@ class GuidedSearch:
             everything = context.handles([context.start, *context.space])
             outcome = context.select(everything, limit=context.remaining // 2, refresh=0)
             assert outcome.best is not None
-            if not outcome.stopped and context.selection is not None:
+            if not outcome.stopped and _names_the_best(context, everything):
                 context.best_of_all = outcome.best
             yield sampler.solution(outcome.best)
             if size == 1 or context.best_of_all is not None:
                 return
         yield from _Guide(context).run()
+
+
+def _names_the_best(context: SearchContext, everything: np.ndarray) -> bool:
+    """Whether a finished selection leaves nothing to search for: it promises the best, and has
+    looked at all."""
+    selection, sampler = context.selection, context.sampler
+    promises = getattr(selection, "guarantee", None) and not isinstance(selection, Feasibility)
+    return bool(promises and sampler.counts(sampler.usable(everything)).all())
 
 
 @cache

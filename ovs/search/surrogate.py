@@ -17,6 +17,9 @@ DISTRUST = 0.15
 
 _PRIOR_DF = 12
 _POOLED_NEIGHBORS = 8
+_FEWEST_BEFORE_A_GULF = 3
+_GULF = 1e4
+"""Values this many times farther out than the others are taken for a penalty, not for a slope."""
 
 
 class Forecast(NamedTuple):
@@ -80,7 +83,8 @@ class Surrogate:
 
         deviations = self.observed - self.pivots
         errors = np.sqrt(self.noise / counts[:, None])
-        self.scales = _scales(deviations, errors)
+        self._penalized = _beyond_a_gulf(deviations, errors)
+        self.scales = _scales(deviations, errors, self._penalized)
         deviations, errors = deviations / self.scales, errors / self.scales
         # Bending at what is surely there, and going on straight, leaves the noise unbiased.
         sure = np.sign(deviations) * np.maximum(0, np.abs(deviations) - 2 * errors)
@@ -130,8 +134,9 @@ class Surrogate:
         forecast = self.forecast(self.points)
         slopes = self.scales * np.cosh(forecast.means.clip(-50, 50))
         means = self.pivots + self.scales * np.sinh(forecast.means.clip(-50, 50))
-        exact = ~self.noise.any(axis=0)
-        means[:, exact], slopes[:, exact] = self.observed[:, exact], 0
+        # The distrust of a penalty serves the fit, and is no reason to hope that it is not there.
+        exact = ~self.noise.any(axis=0) | self._penalized
+        means[exact], slopes[exact] = self.observed[exact], 0
         covariance = forecast.posteriors[0].covariance(np.arange(len(means)))
         covariance *= np.outer(slopes[:, 0], slopes[:, 0])
         return Beliefs(self.handles, means, forecast.variances * slopes**2, covariance, self.noise)
@@ -154,9 +159,21 @@ def _pooled(variances: np.ndarray, df: np.ndarray, places: np.ndarray) -> np.nda
     return (df[:, None] * variances + _PRIOR_DF * local) / (df[:, None] + _PRIOR_DF)
 
 
-def _scales(deviations: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Each measure's typical distance from its pivot, never 0."""
+def _beyond_a_gulf(deviations: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The values of noisy measures that lie out of all proportion to those nearer the pivot."""
+    noise = np.median(errors, axis=0)
+    sizes = np.maximum(np.abs(deviations), noise)
+    ranked = np.sort(sizes, axis=0)
+    gulfs = (ranked[1:] > _GULF * ranked[:-1]) & (noise > 0)
+    gulfs[: _FEWEST_BEFORE_A_GULF - 1] = False
+    return sizes >= np.where(gulfs, ranked[1:], np.inf).min(axis=0, initial=np.inf)
+
+
+def _scales(deviations: np.ndarray, errors: np.ndarray, penalized: np.ndarray) -> np.ndarray:
+    """Each measure's typical distance from its pivot, never 0. Penalties must not set it, even
+    where they are the majority."""
     sizes = np.abs(deviations)
+    sizes = np.minimum(sizes, np.where(penalized, 0, sizes).max(axis=0))
     scales = np.maximum(1.25 * np.median(sizes, axis=0), 2 * np.median(errors, axis=0))
     scales = np.where(scales > 0, scales, sizes.mean(axis=0))
     return np.where(scales > 0, scales, 1.0)

@@ -113,7 +113,7 @@ def test_it_does_not_keep_running_into_a_region_that_fails():
 
 def test_common_random_numbers_are_put_to_use():
     problem = surfaces.bowl(deviation=30)
-    assert mean_gap(problem, 500, runs=4, crn=True) < mean_gap(problem, 500, runs=4) / 3
+    assert mean_gap(problem, 500, runs=24, crn=True) < mean_gap(problem, 500, runs=24) / 3
 
 
 @pytest.mark.parametrize("common", [False, True])
@@ -137,3 +137,17 @@ def test_the_gradient_is_that_of_the_likelihood(common):
     for i, step in enumerate(1e-5 * np.eye(len(theta))[: 5 if common else None]):
         slope = (likelihood(theta + step)[0] - likelihood(theta - step)[0]) / 2e-5
         assert gradient[i] == pytest.approx(slope, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("penalty", [1e12, 1e300])
+def test_a_penalty_on_most_of_the_space_hides_nothing_and_is_no_finalist(penalty):
+    problem = surfaces.noisy(lambda x: penalty if x["a"] < 8 else x["a"], {"a": range(12)})
+    for seed in range(3):
+        assert ovs.optimize(problem, budget=1000, seed=seed).best == {"a": 8}
+
+    cliff = surfaces.noisy(
+        lambda x: penalty if x["a"] + x["b"] < 30 else (x["a"] ** 2 + x["b"] ** 2) / 50,
+        {"a": range(30), "b": range(30)},
+    )
+    assert all(row["mean"] < 20 for row in ovs.optimize(cliff, budget=600, seed=1).finalists)
