@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 from attrs import define, field
@@ -131,6 +132,7 @@ class Supply:
                 spare -= self._charge(failed)
                 if account.on_error == "exclude" or spare < 0:
                     self._consume_held(wanted)
+                    self._write_off(failed)
                     raise Excluded if account.on_error == "exclude" else BudgetSpent
                 self._recount(wanted)
         except KeyboardInterrupt:
@@ -234,6 +236,16 @@ class Supply:
         reachable = counts[:, COUNT] + held // self.tally.batch
         wanted[:, f.TARGET] = np.minimum(wanted[:, f.TARGET], reachable)
         f.serve(self.feed, len(wanted))
+
+    def _write_off(self, rows: Iterable[int]) -> None:
+        """Count and drop the start of each batch that a failure broke off: it too is paid for."""
+        for row in () if self.account.problem.vectorized else rows:
+            if held := len(self.held(row)):
+                self.account.meter[f.SPENT] += held
+                self.feed.counts[row, DRAWN] += held
+                self.feed.spans[row, f.HEAD] += held
+                if self.keeps_raw:
+                    del self._raw(row)[-held:]
 
     def _raw(self, row: int) -> array[float]:
         return self.tally.raw.setdefault(row, array("d"))
