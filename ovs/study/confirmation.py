@@ -28,8 +28,8 @@ from ovs.study.evidence import Evidence
 from ovs.study.planning import Plan, Planner
 
 _ROUND = 2**25
-"""Rounds lie this many replication numbers apart, whatever the budget, so that they share no
-stream and no integer seed, and a store serves them to a run with a larger budget."""
+"""Rounds lie this many replication numbers apart, or a multiple if they are longer, so that they
+share no stream and no integer seed, and a store serves them to a run with a larger budget."""
 
 
 @frozen(kw_only=True)
@@ -79,7 +79,7 @@ def _rounds(planner: Planner, plan: Plan, origin: int) -> Confirmation:
     order = preference(beliefs.means, beliefs.variances, sampler.tolerances)
     pick = int(order[0])
 
-    second = sampler.apart(handles, Purpose.CONFIRM, origin + _ROUND)
+    second = sampler.apart(handles, Purpose.CONFIRM, origin + _ROUND * (1 + first.drawn // _ROUND))
     second.top_up([pick], min(plan.chosen, sampler.remaining))
     finalists = Evidence((first if n else second).tally, everyone, alpha)
     estimates = Evidence(second.tally, everyone, alpha)

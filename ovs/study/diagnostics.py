@@ -10,12 +10,14 @@ from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import Procedure, trait
 from ovs.study.evidence import Evidence
 
+_FEWEST_TO_JUDGE = 5
 _SKEWED = 1.5
 """The skewness of single observations from which normal theory is unsafe for a first stage."""
 
 
-def about_the_run(sampler: Sampler, procedure: Procedure | None) -> list[str]:
-    """What the source noticed, failures, and streams that void `procedure`'s guarantee."""
+def about_the_run(sampler: Sampler, procedure: Procedure | None, informed: bool) -> list[str]:
+    """What the source noticed, failures, and what voids `procedure`'s guarantee. The run was
+    `informed` if its cache held observations beforehand."""
     account = sampler.account
     warnings = list(account.source.warnings())
     if failed := len(account.failures):
@@ -27,34 +29,60 @@ def about_the_run(sampler: Sampler, procedure: Procedure | None) -> list[str]:
         )
         cause = account.failures[0].cause.splitlines()[0]
         warnings.append(f"{failed:,} replication(s) failed, and {fate}. The first cause: {cause}")
-    promising = getattr(procedure, "guarantee", None)
-    if (
-        procedure
-        and promising
-        and sampler.supply.streams.crn
-        and trait(procedure, "_needs_independence")
-    ):
+    if procedure is None or not getattr(procedure, "guarantee", None):
+        return warnings
+    if sampler.supply.streams.crn and trait(procedure, "_needs_independence"):
         warnings.append(
             f"{type(procedure).__name__}'s guarantee assumes independent sampling, and is not "
             "proven with common random numbers (crn)."
         )
+    if informed and trait(procedure, "memory"):
+        warnings.append(
+            "Earlier observations were reused. The guarantee assumes that they decided neither "
+            "which candidates are compared here nor how many observations each already had."
+            if trait(procedure, "_proven_with_memory")
+            else "Earlier observations were reused, and the guarantee is not proven with them."
+        )
     return warnings
 
 
-def about_the_outputs(problem: Problem, evidence: Evidence) -> list[str]:
-    """Outputs that are too far from normal for the guarantees, each with the advice to batch."""
-    judged = {problem.outputs[0], *(constraint.name for constraint in problem.constraints)}
-    batch = evidence.tally.batch
+def about_the_outputs(problem: Problem, judged: list[Evidence], table: Evidence) -> list[str]:
+    """Outputs that are too far from normal for the claims that rest on the `judged` data, with
+    the advice to batch. The `table` may show a spread that those data missed."""
+    claimed = {problem.outputs[0], *(constraint.name for constraint in problem.constraints)}
+    names: dict[str, list[str]] = {}
+    for column, name in enumerate(problem.outputs):
+        faults = [*(_fault(data, column) for data in judged), _missed(judged, table, column)]
+        if name in claimed and any(faults):
+            names.setdefault(next(filter(None, faults)), []).append(repr(name))
+    batch = table.tally.batch
     return [
-        f"The output {name!r} {fault}, so the stated confidence may be too high. "
+        f"{'Each of the outputs' if outputs[1:] else 'The output'} {', '.join(outputs)} {fault}, "
+        "so the stated confidence may be too high. "
         f"Use batch means, such as batch={10 * batch if batch == 1 else 4 * batch}."
-        for column, name in enumerate(problem.outputs)
-        if name in judged and (fault := _fault(evidence, column))
+        for fault, outputs in names.items()
     ]
 
 
+def about_the_size(fresh: Evidence) -> list[str]:
+    """A confirmation that is too small for the other checks."""
+    n = int(fresh.counts.max())
+    return [
+        f"The finalists had only {n} fresh observations each. That is too few to check that the "
+        "outputs are roughly normal, as the confirmation assumes."
+    ] * (n < _FEWEST_TO_JUDGE)
+
+
+def _missed(judged: list[Evidence], table: Evidence, column: int) -> str | None:
+    """A rare outcome that one sample saw and another did not makes that one look exact."""
+    varied = [data.varies(column) for data in (*judged, table)]
+    if any(varied) and not all(varied[:-1]):
+        return "varied in one part of the run and never in another"
+    return None
+
+
 def _fault(evidence: Evidence, column: int) -> str | None:
-    seen = evidence.counts >= 5
+    seen = evidence.counts >= _FEWEST_TO_JUDGE
     if not seen.any():
         return None
     counts = evidence.counts[seen]

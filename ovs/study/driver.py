@@ -31,6 +31,8 @@ class Driver:
         self.search = search
         self.incumbent = -1
         self.history: list[dict[str, Any]] = []
+        self.thrifty = False
+        """Whether confirmation left budget unspent, so that a larger one would change nothing."""
         self._budget = self.sampler.remaining
         self._reserve = 0
 
@@ -97,7 +99,10 @@ class Driver:
         # A search that ended by itself leaves more than is worth spending.
         if left > self._budget * MOST_SHARE + self._reserve:
             lean = planner.plan(beliefs, min(left, _ENOUGH_TO_REPORT), left)
-            plan = lean if planner.suffices(lean) else plan
+            if planner.suffices(lean):
+                # There is no second try, so it is worth twice the need to seldom fall short.
+                ample = max(_ENOUGH_TO_REPORT, 2 * planner.needed(lean.finalists).total)
+                plan, self.thrifty = planner.plan(beliefs, min(left, ample), left), ample < left
         return confirm(planner, plan)
 
     def crown(self, handle: int) -> None:

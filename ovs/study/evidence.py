@@ -51,6 +51,10 @@ class Evidence:
     def half_widths(self) -> np.ndarray:
         return t_half_width(self.alpha, self.variances, self.counts[:, None])
 
+    def varies(self, column: int) -> bool:
+        """Whether any entry's observations of that output differ."""
+        return bool((self.variances[:, column] > 0).any())
+
     def estimate(self, i: int, column: int = 0) -> float | None:
         return number(self.means[i, column])
 

@@ -16,7 +16,7 @@ from ovs.search.context import Search, SearchContext
 from ovs.search.guided import GuidedSearch
 from ovs.selection.procedure import FEASIBLE, UNDECIDED, VERDICTS, Procedure, label
 from ovs.study.confirmation import Confirmation
-from ovs.study.diagnostics import about_the_run
+from ovs.study.diagnostics import about_the_run, about_the_size
 from ovs.study.driver import Driver
 from ovs.study.evidence import Evidence
 from ovs.study.planning import Planner
@@ -81,13 +81,14 @@ def optimize(
     with session(problem, options, budget=budget, cache=cache, progress=progress) as sampler:
         context = SearchContext(sampler, cache, selection, delta=delta, alpha=alpha, start=start)
         driver = Driver(context, search, Planner(sampler, delta, alpha))
-        result = _result(driver, driver.run(confirm))
+        informed = len(sampler.tally.sampled()) > 0
+        result = _result(driver, driver.run(confirm), informed)
         if store is not None:
             sampler.account.source.record(result.to_dict())
     return result
 
 
-def _result(driver: Driver, confirmation: Confirmation | None) -> OptimizeResult:
+def _result(driver: Driver, confirmation: Confirmation | None, informed: bool) -> OptimizeResult:
     context, sampler = driver.context, driver.sampler
     rows = sampler.tally.sampled()
     table = Evidence(sampler.tally, rows, driver.planner.alpha)
@@ -101,8 +102,13 @@ def _result(driver: Driver, confirmation: Confirmation | None) -> OptimizeResult
     if found:
         driver.crown(answer)
     exhaustive = context.selection if found and answer == context.best_of_all else None
+    if confirmation and confirmation.finalists.varies(0) and not table.varies(0):
+        exhaustive = None  # it missed a rare outcome, and took the model for exact
     selection = label(context.selection) if context.selection else context.default.__name__
     verdicts = np.array([context.verdicts.get(row, UNDECIDED) for row in rows.tolist()])
+    warnings = about_the_run(sampler, exhaustive, informed)
+    if confirmation and fields["confirmed"]:
+        warnings += about_the_size(confirmation.finalists)
     return OptimizeResult(
         **effort(sampler),
         **fields,
@@ -110,7 +116,7 @@ def _result(driver: Driver, confirmation: Confirmation | None) -> OptimizeResult
         delta=driver.planner.delta,
         method=f"{label(driver.search)} with {selection}",
         guarantee=getattr(exhaustive, "guarantee", None),
-        warnings=about_the_run(sampler, exhaustive),
+        warnings=warnings,
         table=table,
         verdicts=verdicts if context.constraints else None,
         history=driver.history,
@@ -135,8 +141,11 @@ def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
     confirmed = bool(delta and bound is not None and bound <= delta and done.within_tolerance)
     more = None
     if delta and done.feasible:
-        used = int(done.finalists.counts.sum())
-        more = 0 if confirmed else max(done.observations_needed - used, used // 2, 10)
+        used, needed = int(done.finalists.counts.sum()), done.observations_needed
+        if bound is None:  # the need is that of a comparison, which there was no room for
+            beliefs = driver.beliefs()
+            needed = driver.planner.needed(beliefs.of(np.arange(len(beliefs.handles))[:2])).total
+        more = 0 if confirmed else max(needed - used, used // 2, 10)
     places = sorted(range(len(done.handles)), key=lambda place: place != done.pick)
     verdicts = [VERDICTS[verdict] if constrained else None for verdict in done.verdicts]
     return {
@@ -146,5 +155,6 @@ def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
         "confirmed": confirmed,
         "more_replications": more and more * driver.sampler.tally.batch,
         "fresh": done.finalists,
-        "unbiased": not done.overruled,
+        "overruled": done.overruled,
+        "thrifty": driver.thrifty,
     }

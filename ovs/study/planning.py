@@ -62,7 +62,9 @@ class Planner:
         return Plan(beliefs.of(order[:m]), each, least - m * each)
 
     def suffices(self, plan: Plan) -> bool:
-        return bool(self.delta) and self.needed(plan.finalists).total <= plan.total
+        """Whether more would be idle. Without a delta that is so only without noise."""
+        has_a_goal = bool(self.delta) or not plan.finalists.noise.any()
+        return has_a_goal and self.needed(plan.finalists).total <= plan.total
 
     def needed(self, finalists: Beliefs, pick: int = 0) -> Plan:
         """The sample sizes that should confirm finalist `pick`."""

@@ -89,10 +89,11 @@ class Result:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return self._warnings + about_the_outputs(self._problem, self._judged())
+        return self._warnings + about_the_outputs(self._problem, self._judged(), self._table)
 
-    def _judged(self) -> Evidence:
-        return self._table
+    def _judged(self) -> list[Evidence]:
+        """The data on which the claims rest."""
+        return [self._table]
 
     def _facts(self, *skipped: str) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in self._FIELDS if name not in skipped}
@@ -161,20 +162,22 @@ class OptimizeResult(Result):
     confirmed: bool = False
     more_replications: int | None = None
     _fresh: Evidence | None = None
-    _unbiased: bool = False
+    _overruled: bool = False
+    _thrifty: bool = False
 
     _FIELDS = (*Result._FIELDS, "gap_bound", "confirmed", "more_replications")
     _FIELDS += ("finalists", "history")
 
-    def _judged(self) -> Evidence:
+    def _judged(self) -> list[Evidence]:
+        assert self._focus is not None
+        of_best = self._focus[0].only(self._focus[1])
         # Nothing is claimed of the other solutions, unless all were selected among.
-        if self.guarantee or self._focus is None:
-            return self._table
-        return self._fresh or self._focus[0].only(self._focus[1])
+        samples = [self._table if self.guarantee else None, self._fresh, of_best]
+        return [data for data in samples if data is not None]
 
     def __str__(self) -> str:
-        facts, size = self._facts("solutions"), self._problem.space.size
-        return wording.of_optimization(facts, len(self._table), size, self._unbiased)
+        facts = self._facts("solutions") | {"overruled": self._overruled, "thrifty": self._thrifty}
+        return wording.of_optimization(facts, len(self._table), self._problem.space.size)
 
 
 def for_notebook(sentences: list[str], *tables: list[list[str]]) -> str:

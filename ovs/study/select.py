@@ -127,15 +127,6 @@ def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResu
     outcome = settle(procedure, sampler, rows)
     if not len(sampler.usable(rows)):
         raise sampler.account.failures[-1].error("\nEvery candidate failed and was excluded.")
-    warnings = about_the_run(sampler, procedure)
-    if known.any() and getattr(procedure, "guarantee", None):
-        warnings.append(
-            "Earlier observations were reused. The guarantee assumes that they decided neither "
-            "which candidates are compared here nor how many observations each already had."
-            if trait(procedure, "_proven_with_memory")
-            else "Earlier observations were reused, and the guarantee is not proven with them."
-        )
-
     table = Evidence(sampler.tally, rows, getattr(procedure, "alpha", 0.05))
     place = np.empty(len(sampler.tally.names), np.int64)
     place[rows] = np.arange(len(rows))
@@ -150,7 +141,7 @@ def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResu
         delta=getattr(procedure, "delta", None),
         method=label(procedure),
         guarantee=None if outcome.stopped else getattr(procedure, "guarantee", None),
-        warnings=warnings,
+        warnings=about_the_run(sampler, procedure, bool(known.any())),
         table=table,
         verdicts=outcome.verdicts if problem.constraints else None,
         focus=(table, int(focus)),

@@ -87,57 +87,87 @@ def of_selection(facts: Facts, k: int) -> str:
     return "\n".join(lines + _closing(facts))
 
 
-def of_optimization(facts: Facts, tried: int, size: int | None, unbiased: bool) -> str:
+def of_optimization(facts: Facts, tried: int, size: int | None) -> str:
+    """Besides the result's fields, `facts` says whether confirmation `overruled` its first choice
+    and whether it was `thrifty` with the budget."""
     if facts["best"] is None:
         lines = _no_answer(facts, "No feasible solution was found.")
     else:
         lines = [f"Best found: {describe(facts['best'])}", *_estimates(facts)]
     if facts["interrupted"]:
         lines.append("It was stopped by Ctrl-C; this is the best so far.")
+    if facts["overruled"]:
+        lines.append("The first choice broke a limit on fresh replications; this is the next best.")
     if facts["best"] is not None:
-        lines += _assurance(facts, size) if facts["finalists"] else []
-        if not unbiased:
+        if facts["overruled"] or not facts["finalists"]:
             lines.append("These figures come from data that chose it, so they may flatter it.")
+        lines += _assurance(facts, size) + _verdict(facts) if facts["finalists"] else []
+    return "\n".join(lines + _reach(facts, tried, size) + _closing(facts))
+
+
+def _reach(facts: Facts, tried: int, size: int | None) -> list[str]:
+    """What is known of the solutions that are no finalists."""
     if facts["guarantee"]:
-        lines.append(f"The whole space was compared. {facts['guarantee']}")
-    elif len(facts["finalists"]) != size:
-        of = f" of {size:,}" if size and size < 10**12 else ""
-        lines.append(
-            f"The search tried {tried:,}{of} solution{'s' * (tried != 1 or bool(of))}; "
-            "it cannot rule out a better one."
-        )
-    return "\n".join(lines + _closing(facts))
+        but = ", but for any solution that was excluded," * bool(facts["failures"])
+        return [f"The whole space{but} was compared. {facts['guarantee']}"]
+    compared = len(facts["finalists"]) * (facts["gap_bound"] is not None)
+    if size in (1, compared):
+        return []
+    missed = "a feasible one" if facts["best"] is None else "a better one"
+    if tried == size:
+        return [f"The search tried all {tried:,} solutions, but does not rule out {missed}."]
+    shown = size and size < 10**12
+    some = f"{tried:,} of {size:,} solutions" if shown else counted(tried, "solution")
+    return [f"The search tried {some}; it cannot rule out {missed}."]
 
 
 def _assurance(facts: Facts, size: int | None) -> list[str]:
-    """What confirmation showed."""
-    bound, delta, others = facts["gap_bound"], facts["delta"], len(facts["finalists"]) - 1
-    lines = []
-    if bound is not None and others:
-        feasible = "feasible " * bool(facts["constraints"])
-        rival = "solution" if others + 1 == size else "finalist"
-        by = f" by more than {figure(bound, bound)}" if bound else ""
-        lines.append(
-            f"Fresh replications of {others + 1} finalists show, with "
-            f"{percent(1 - facts['alpha'])} confidence, that no {feasible}{rival} is better{by}."
-        )
+    """The gap bound."""
+    bound, m = facts["gap_bound"], len(facts["finalists"])
+    if bound is None or m == 1:
+        return []
+    rival = "feasible " * bool(facts["constraints"]) + ("solution" if m == size else "finalist")
+    by = f" by more than {_bound(bound, facts['delta'])}" if bound else ""
+    return [
+        f"Fresh replications of {m} finalists show, with {percent(1 - facts['alpha'])} "
+        f"confidence, that no {rival} is better{by}."
+    ]
+
+
+def _bound(bound: float, delta: float | None) -> str:
+    """Rounded up, so that it stays true, but not past a delta that it meets."""
+    rounded = _rounded_up(bound)
+    return figure(delta) if delta and bound <= delta < rounded else figure(rounded, rounded)
+
+
+def _verdict(facts: Facts) -> list[str]:
+    """Whether the result is confirmed, and if not, why not and what would do."""
+    bound, delta, finalists = facts["gap_bound"], facts["delta"], facts["finalists"]
     if facts["confirmed"]:
         met = ", and the constraints are met within tolerance" * bool(facts["constraints"])
-        lines.append(
-            f"Confirmed: that is within delta = {delta:g}{met}." if others else "Confirmed."
-        )
-    elif delta:
-        doubts = ["there were too few replications to compare finalists"] * (bound is None)
-        doubts += [f"that is more than delta = {delta:g}"] * (bound is not None and bound > delta)
-        doubts = doubts or ["the constraints are not yet shown to be met within tolerance"]
-        more = facts["more_replications"]
-        needed = more + sum(row["replications"] for row in facts["finalists"])
-        budget = max(needed / MOST_SHARE, facts["replications"] + more)
-        lines.append(
-            f"Not confirmed: {doubts[0]}. About {_roughly(more)} more replications of the "
-            f"finalists would settle it; a budget of {_roughly(budget)} has room for them."
-        )
-    return lines
+        within = f"Confirmed: that is within delta = {figure(delta)}{met}."
+        return [within if finalists[1:] else "Confirmed."]
+    unmet = "the constraints are not yet shown to be met within tolerance"
+    in_doubt = facts["constraints"] and (
+        facts["overruled"] or finalists[0]["verdict"] != "feasible"
+    )
+    if not delta:
+        return [f"{unmet.capitalize()}."] if in_doubt else []
+    doubts = ["there were too few replications to compare finalists"] * (bound is None)
+    doubts += [f"that is more than delta = {figure(delta)}"] * (bound is not None and bound > delta)
+    doubts += [unmet] * bool(in_doubt)
+    more = facts["more_replications"]
+    needed = more + sum(row["replications"] for row in finalists)
+    budget = max(needed / MOST_SHARE, facts["replications"] + more)
+    how = (
+        "the search ended by itself, so run select on them rather than raise the budget"
+        if facts["thrifty"]
+        else f"a budget of {_rounded_up(budget):,.0f} has room for them"
+    )
+    return [
+        f"Not confirmed: {', and '.join(doubts)}. About {_rounded_up(more):,.0f} more replications "
+        f"of the finalists should settle it; {how}."
+    ]
 
 
 def _no_answer(facts: Facts, opening: str) -> list[str]:
@@ -147,17 +177,23 @@ def _no_answer(facts: Facts, opening: str) -> list[str]:
 
 
 def _estimates(facts: Facts) -> list[str]:
-    def sentence(name: str, of: Facts, limit: str = "") -> list[str]:
+    def sentence(name: str, of: Facts, limits: list[str] | None) -> list[str]:
+        limit = f"; it must be {' and '.join(limits)}" if limits else ""
         mean, spread = mean_and_range(of["estimate"], of["interval"])
         spread = f" ({percent(1 - facts['alpha'])} interval: {spread})" if spread else ""
         return [f"Its mean {name} is {mean}{spread}{limit}."] if mean else []
 
-    lines = sentence(facts["objective"], facts)
+    # An output has one sentence, also if it has two limits or is the objective.
+    figures = {facts["objective"]: facts} if facts["estimate"] is not None else {}
+    limits: dict[str, list[str]] = {}
     for constraint in facts["constraints"]:
         side = "at_most" if constraint["at_least"] is None else "at_least"
-        limit = f"; it must be {side.replace('_', ' ')} {constraint[side]:g}"
-        lines += sentence(constraint["name"], constraint, limit)
-    return lines
+        figures[constraint["name"]] = constraint
+        limits.setdefault(constraint["name"], []).append(
+            f"{side.replace('_', ' ')} {figure(constraint[side])} "
+            f"(tolerance {figure(constraint['tolerance'])})"
+        )
+    return [line for name, of in figures.items() for line in sentence(name, of, limits.get(name))]
 
 
 def _closing(facts: Facts) -> list[str]:
@@ -183,7 +219,7 @@ def _listing(solutions: Sequence[Mapping[str, Any]]) -> str:
     return listing(map(describe, solutions))
 
 
-def _roughly(n: float) -> str:
-    """Rounded up to two digits."""
-    unit = 10 ** max(0, math.floor(math.log10(n)) - 1)
-    return f"{math.ceil(n / unit) * unit:,}"
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit - 1e-9) * unit

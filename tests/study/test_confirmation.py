@@ -98,3 +98,24 @@ def test_the_cache_never_sees_confirmation_data():
     searched = sum(cache[x].count for x in cache)
     assert searched == sum(row["replications"] for row in result.solutions) <= 0.88 * 400
     assert result.replications == 400
+
+
+def test_the_rounds_share_no_stream_however_long_the_first(monkeypatch):
+    monkeypatch.setattr("ovs.study.confirmation._ROUND", 4)
+    model = surfaces.Counted()
+    ovs.optimize(model.problem, budget=400, seed=1, **CHEAP)
+    assert len({noise for _, noise in model.calls}) == 400
+
+
+def test_a_search_that_ends_early_is_nearly_always_confirmed_and_never_asks_for_more_budget():
+    problem = surfaces.noisy(lambda x: 0.1 * x["a"], {"a": range(6)})
+    results = [ovs.optimize(problem, budget=20_000, delta=0.5, seed=s) for s in range(150)]
+    assert at_least_nominal([result.confirmed for result in results])
+    assert max(result.replications for result in results) < 4000
+
+
+def test_a_model_without_noise_is_not_repeated_to_the_end_of_the_budget():
+    problem = surfaces.noisy(lambda x: abs(x["a"] - 3), {"a": range(12)}, deviation=0)
+    result = ovs.optimize(problem, budget=2000, seed=1)
+    assert (result.best, result.gap_bound) == ({"a": 3}, 0)
+    assert result.replications < 500
