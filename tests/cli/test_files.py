@@ -15,6 +15,10 @@ from ovs.model.errors import InputError
 quick = settings(derandomize=True, deadline=None, database=None)
 
 
+def read_text(path, encoding=None):
+    return text.decode(text.read_bytes(path), path, encoding)
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "results.csv"
@@ -32,21 +36,21 @@ def costs(path, content=None, **settled):
 )
 def test_encodings_and_line_endings_are_detected(path, encoding, ending):
     path.write_bytes(f'name = "coût €"{ending}n = 1{ending}'.encode(encoding))
-    assert text.read_text(path) == 'name = "coût €"\nn = 1\n'
+    assert read_text(path) == 'name = "coût €"\nn = 1\n'
 
 
 def test_the_encoding_flag_settles_a_code_page(path):
     path.write_bytes("a\n費用、".encode("shift_jis"))
     with pytest.raises(InputError, match=r"line 2.*--encoding"):
-        text.read_text(path)
-    assert text.read_text(path, "shift_jis") == "a\n費用、"
+        read_text(path)
+    assert read_text(path, "shift_jis") == "a\n費用、"
     with pytest.raises(InputError, match="not a known text encoding"):
-        text.read_text(path, "base64")
+        read_text(path, "base64")
 
 
 def test_unreadable_files_are_named(path):
     with pytest.raises(InputError, match=r"Cannot read .*results\.csv"):
-        text.read_text(path)
+        read_text(path)
     for data, cause in [
         (b"\n;;\n", "is empty"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),

@@ -8,7 +8,11 @@ import pytest
 
 import ovs
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "error::RuntimeWarning",
+    "ignore:.* deprecated - use ",  # pyparsing, of an older matplotlib
+)
 
 HOSTILE = "=<script>$x^$" + " long" * 30
 SEARCH = ovs.RandomSearch()

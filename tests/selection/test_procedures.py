@@ -66,11 +66,12 @@ def test_ng_follows_its_rule():
 )
 def test_screening_is_the_comparison_of_all_pairs(systems, stage):
     means, variances, df = np.array(systems, float).T.copy()
-    regions = triangles.from_summaries(variances, df, 0.1, 1.0, 1)
+    beta = 0.07  # at a round one, a lead can lie exactly on a boundary, where rounding decides
+    regions = triangles.from_summaries(variances, df, beta, 1.0, 1)
     everyone = range(len(means))
 
     def beats(j, i):
-        h2 = literal.h_squared(0.1, min(df[i], df[j]) + 1, 1)
+        h2 = literal.h_squared(beta, min(df[i], df[j]) + 1, 1)
         allowance = literal.R(stage, 1.0, h2, variances[i] + variances[j])
         lead = stage * (means[j] - means[i])
         return lead > allowance or (lead == allowance == 0 and j < i)
