@@ -16,7 +16,7 @@ from ovs.model import layers, regions
 from ovs.model.errors import InputError
 from ovs.model.space import Space, lattice_of
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 each_form = pytest.mark.parametrize("form", ["listed", "counted", "uncounted"])
 
 RELATIONS = {

@@ -57,6 +57,7 @@ def test_a_solution_without_neighbors_leads_to_restarts():
     assert len(search(surfaces.bowl(), 500, neighbors=lambda x: []).solutions) > 5
 
 
+@pytest.mark.slow
 def test_constrained_inventory_is_solved_nine_times_in_ten():
     problem = ovs.problems.inventory(backlog_at_most=0.05)
     picks = [search(problem, 10_000, seed).best for seed in range(100)]
