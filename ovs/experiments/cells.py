@@ -150,6 +150,8 @@ class Ordinal(Cell):
         at_best = ovs.select(
             problem, ovs.Naive(n=procedure.n0), candidates=ranked[:1], crn=self.crn, seed=seed
         )
+        assert chosen.best and chosen.estimate is not None and at_best.estimate is not None
+        assert chosen.opportunity_cost is not None
         rank = ranked.index(chosen.best)
         return {
             "design": len(ranked) - rank,

@@ -18,11 +18,12 @@ _PATTERNS = {"CONST": "constant", "INC": "increasing", "DEC": "decreasing"}
 
 def selection(procedure: str, problem: Call, delta: float, **options: Any) -> Selection:
     """A procedure, by its paper's name, at the papers' alpha and first stage."""
+    options.setdefault("runs", 10_000)
     return Selection(
         problem=problem,
         procedure=call(_PROCEDURES[procedure], delta=delta, alpha=ALPHA, n0=N0),
         quick_runs=10 if dict(problem.keywords)["k"] > 100 else 30,
-        **{"runs": 10_000} | options,
+        **options,
     )
 
 
