@@ -64,8 +64,9 @@ def reproduce(
 ) -> None:
     """Run tables and figures of the papers, and show published, ours and whether they agree.
 
-    NAME is an experiment, the start of several ("ak", "ssm-figure"), or "all". Without one, the
-    experiments are listed. Without --quick, all of them take a few CPU hours.
+    NAME is an experiment, the start of several ("ak", "ssm-figure"), a problem ("inventory",
+    "buffer", "mm1"), or "all". Without one, the experiments are listed. Without --quick, all of
+    them take a few CPU hours.
 
     \b
     ovs reproduce all --quick --report papers.html

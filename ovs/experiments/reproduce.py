@@ -26,12 +26,17 @@ _CSV_COLUMNS = (
     *("runs", "cpu_seconds"),
 )
 _MOST_EXAMPLES = 3
+_BY_PROBLEM = {
+    "inventory": ["ssm-figure-2", "ssm-figure-3"],
+    "buffer": ["ssm-figure-4", "ssm-figure-5"],
+    "mm1": ["three-stage"],
+}
 
 
 def find(names: Iterable[str]) -> list[Experiment]:
-    """The experiments meant by "all", by their names, or by the starts of names, such as "ak"."""
+    """The experiments meant by "all", by names or their starts, such as "ak", or by problems."""
     found: dict[str, Experiment] = {}
-    for name in names:
+    for name in (part for given in names for part in _BY_PROBLEM.get(given, [given])):
         meant = [key for key in EXPERIMENTS if name == "all" or f"{key}-".startswith(f"{name}-")]
         if not meant:
             raise InputError(f"There is no experiment {name!r}. {suggest(name, EXPERIMENTS)}")

@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from ovs.cli import main
+from ovs.experiments.reproduce import find
 
 
 @pytest.fixture(autouse=True)
@@ -87,3 +88,8 @@ def test_everything_runs_quickly():
     findings = json.loads(result.stdout)["findings"]
     assert sum(len(finding["claims"]) for finding in findings) == 9
     assert all(finding["cells"] or finding["plot"] for finding in findings)
+
+
+def test_experiments_can_be_named_by_their_problem():
+    names = [experiment.name for experiment in find(["inventory", "buffer"])]
+    assert names == [f"ssm-figure-{number}" for number in (2, 3, 4, 5)]
