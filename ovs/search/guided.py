@@ -184,11 +184,13 @@ class _Guide:
             forecast = surrogate.forecast(pool)
             chosen = allocate(forecast, rng, picks - 1, n)
         # The summit is simulated, so that it can become the incumbent.
-        points = pool[[0, *chosen]]
+        points = pool[[0, *chosen] if surrogate.noisy else np.unique([0, *chosen])]
         share = 0.6 / max(5, self.dimensions) * picks * n
         glance = max(1 + surrogate.noisy, int(share / _MOST_SCOUTS))
         with _one_thread():
             scouted = self.scouts.send(rng.poisson(share / glance), rng)
+        if not surrogate.noisy and len(scouted):
+            scouted = scouted[~self.scouts.have_seen(scouted)]
         points = np.concatenate([points, self._lucky(n)])
         counts = np.repeat([n, glance], [len(points), len(scouted)])
         self._simulate(np.concatenate([points, scouted]), counts)

@@ -62,7 +62,7 @@ def test_a_deterministic_model_is_solved_exactly_without_repeats():
     )
     result = ovs.optimize(problem, budget=500, seed=1)
     assert result.best == {"a": 70, "b": 40, "c": 9}
-    assert len(result.solutions) > 300
+    assert len(result.solutions) > 350
 
 
 def test_it_zooms_in_on_a_long_range():
