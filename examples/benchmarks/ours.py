@@ -12,7 +12,7 @@ import time
 import numpy as np
 import peers
 from attrs import evolve
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 from scipy import stats
 from suite import SUITE
 
@@ -23,6 +23,9 @@ SEARCHES = {
     "neighborhood": ovs.NeighborhoodSearch(),
     "random": ovs.RandomSearch(),
 }
+TUNED = ("inventory", "buffer", "constrained-inventory", "multimodal", "capacity")
+"""The problems that were run while the default search was being tuned."""
+
 FLOOR = 0.01
 """In ratios a gap counts as at least this share of delta, because both sides' gaps can be 0."""
 
@@ -103,14 +106,14 @@ def report(answers):
     print(*timings, sep="\n")
 
 
-TUNED = ("inventory", "buffer", "constrained-inventory", "multimodal", "capacity")
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*", default=list(SUITE))
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--keep", help="a folder that keeps finished cells, to resume from")
     options = parser.parse_args()
     cells = [(n, m, budget) for n in options.problems for budget in peers.BUDGETS for m in SEARCHES]
-    done = Parallel(options.workers)(delayed(cell)(*key, options.runs) for key in cells)
+    kept = Memory(options.keep, verbose=0).cache(cell)
+    done = Parallel(options.workers)(delayed(kept)(*key, options.runs) for key in cells)
     report(dict(zip(cells, done, strict=True)))
