@@ -89,6 +89,8 @@ class Experiment:
     paper: str
     title: str
     note: str = ""
+    against: str = "published"
+    """What the entries' figures are called, where they are not the paper's own."""
     entries: Sequence[Entry] = ()
     claims: Sequence[Claim] = ()
     plot: Callable[[Samples], Plot] | None = None

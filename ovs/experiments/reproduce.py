@@ -52,6 +52,7 @@ class Finding:
     paper: str
     title: str
     note: str
+    against: str
     complete: bool
     cells: list[dict[str, Any]]
     claims: list[dict[str, Any]]
@@ -60,7 +61,7 @@ class Finding:
 
     def table(self) -> list[list[str]]:
         """The cells as text, under their header."""
-        header = ["row", "column", "quantity", "published", "ours", "s.e.", "runs", "agreement"]
+        header = ["row", "column", "quantity", self.against, "ours", "s.e.", "runs", "agreement"]
         return [header, *map(_line, self.cells)]
 
     def verdicts(self) -> list[str]:
@@ -97,9 +98,11 @@ class Reproduction:
         claims = Counter(claim["outcome"] for f in self.findings for claim in f.claims)
         lines = []
         if compared := cells.total() - cells[None]:
+            agreeing = cells[agreement.AGREES]
             lines.append(
-                f"Values compared: {compared:,}. In agreement: {cells[agreement.AGREES]:,}; "
-                f"within sampling error: {cells[agreement.WITHIN_ERROR]:,}; "
+                f"Values compared: {compared:,}. "
+                + (f"In agreement: {agreeing:,}; within" if agreeing else "Within")
+                + f" sampling error: {cells[agreement.WITHIN_ERROR]:,}; "
                 f"different: {cells[agreement.DIFFERS]:,}."
             )
         if claims:
@@ -151,6 +154,7 @@ def _finding(experiment: Experiment, samples: Samples, complete: bool) -> Findin
         paper=experiment.paper,
         title=experiment.title,
         note=experiment.note,
+        against=experiment.against,
         complete=complete,
         cells=[agreement.compare_entry(entry, samples) for entry in experiment.entries],
         claims=[agreement.check_claim(claim, samples) for claim in experiment.claims],

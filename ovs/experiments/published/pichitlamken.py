@@ -64,8 +64,8 @@ _BUFFER_GAPS = {
     10_000: {"SSM": 0.08, "NA": 0.27, "TT": 0.29},
 }
 _NO_NUMBERS = (
-    "The paper prints curves and no numbers. In the place of published figures stand those of a "
-    "separate implementation, from {} searches."
+    "The paper prints curves and no numbers. The reference is a separate implementation's mean "
+    "over {} searches."
 )
 
 
@@ -216,6 +216,7 @@ EXPERIMENTS = [
         name="ssm-figure-2",
         title="Inventory: the incumbent's true gap in a random search",
         note=_NO_NUMBERS.format(100),
+        against="reference",
         entries=_gaps(INVENTORY, _INVENTORY_GAPS, 100),
         claims=_INVENTORY_CLAIMS,
         plot=partial(_gap_plot, INVENTORY, "cost"),
@@ -231,6 +232,7 @@ EXPERIMENTS = [
         name="ssm-figure-4",
         title="Buffer allocation: the incumbent's true gap in a random search",
         note=_NO_NUMBERS.format(60),
+        against="reference",
         entries=_gaps(BUFFER, _BUFFER_GAPS, 60),
         claims=[_DOMINATES],
         plot=partial(_gap_plot, BUFFER, "throughput"),
