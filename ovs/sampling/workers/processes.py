@@ -136,7 +136,7 @@ class Processes:
         self._idle: list[_Process] = []
         self._busy: dict[Any, tuple[_Process, Any]] = {}
         self._interval = min(_PATROL_SECONDS, (timeout or 1) / 10)
-        self._next_patrol = 0.0
+        self._next_patrol = self._last_job_seconds = 0.0
 
     @property
     def idle(self) -> int:
@@ -151,6 +151,8 @@ class Processes:
 
     def collect(self, patience: float) -> list[tuple[Any, Report]]:
         reports: dict[Any, Report] = {}
+        if patience:
+            w.linger(self._busy, self._last_job_seconds)
         for connection in wait(self._busy, min(patience, self._interval)):
             worker = self._busy[connection][0]
             reports[connection] = worker.receive() or _death(worker)
@@ -165,6 +167,7 @@ class Processes:
             if not connection.closed:
                 self._idle.append(worker)
             finished.append((ticket, report))
+            self._last_job_seconds = report.seconds
         return finished
 
     def close(self) -> None:

@@ -11,9 +11,9 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ from ovs.sampling.source import Failure, Request
 
 POSIX = os.name == "posix"
 IDLE_SECONDS = 300
+_BRIEF_SECONDS = 1e-3
 
 OFFSET, STARTED = range(2)
 """A stopwatch, in memory shared with the parent: how many of the job's replications come before
@@ -124,6 +125,17 @@ def _serve_run(connection: Connection, stopwatch: Any) -> None:
         with suppress(AttributeError, OSError, ValueError):
             sys.stdout.flush()
         connection.send_bytes(pickle.dumps(report))
+        linger([connection], report.seconds)
+
+
+def linger(connections: Collection[Connection], last_job_seconds: float) -> None:
+    """After a brief job, stay awake a moment for the next message. Waking a core that has gone to
+    sleep takes longer than such a job."""
+    end = monotonic() + _BRIEF_SECONDS
+    while POSIX and last_job_seconds < _BRIEF_SECONDS and monotonic() < end:
+        if wait(connections, 0):
+            return
+        os.sched_yield()
 
 
 class _Bench:
