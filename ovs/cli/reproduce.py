@@ -24,7 +24,7 @@ _CHECKPOINT = Path("ovs-reproduce.checkpoint")
 
 @click.command(short_help="Run the published experiments, and compare with the papers.")
 @click.argument("names", metavar="[NAME]...", nargs=-1)
-@click.option("--quick", is_flag=True, help="Few runs a cell: about a minute for everything.")
+@click.option("--quick", is_flag=True, help="Few runs a cell: a CPU minute for everything.")
 @click.option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core."
 )
