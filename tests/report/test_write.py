@@ -11,7 +11,7 @@ import ovs
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
     "error::RuntimeWarning",
-    "ignore:.* deprecated - use ",  # pyparsing, of an older matplotlib
+    "ignore:.* deprecated(,| -) use ",  # pyparsing, of an older matplotlib
 )
 
 HOSTILE = "=<script>$x^$" + " long" * 30
