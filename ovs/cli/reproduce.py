@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ovs.cli.output import Output
-from ovs.cli.terminal import note, say, show_table
+from ovs.cli.terminal import compile_notice, note, say, show_table
 from ovs.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def reproduce(
         note(f"Going on from the runs in {checkpoint}. Delete it to start afresh.")
     elif checkpoint:
         note(f"Finished runs are kept in {checkpoint}. The same command goes on from them.")
-    with _progress_bar() as progress:
+    with compile_notice(), _progress_bar() as progress:
         result = published.reproduce(
             experiments,
             quick=quick,

@@ -116,7 +116,7 @@ def run_cells(
     owners = {part: cell for cell, parts in plans.items() for part in parts}
     done = sum(part in finished for part in owners)
 
-    def run(parts: Iterable[Part], until: float) -> None:
+    def run(parts: Iterable[Part], until: float, workers: int = workers) -> None:
         from joblib import Parallel, delayed
 
         nonlocal done
@@ -129,7 +129,9 @@ def run_cells(
             if progress:
                 progress(done, len(owners))
 
-    run((parts[0] for parts in plans.values()), math.inf)
+    firsts = [parts[0] for parts in plans.values()]
+    run(firsts[:1], math.inf, workers=1)  # compiles what all share once, and in sight of the user
+    run(firsts, math.inf)
     by_cost = sorted(plans.values(), key=lambda parts: finished[parts[0]].seconds * len(parts))
     run((part for parts in by_cost for part in parts[: len(parts) // 10]), deadline)
     run((part for parts in by_cost for part in parts), deadline)
