@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ovs.experiments import agreement
 from ovs.experiments.experiment import Plot
@@ -47,12 +47,14 @@ def _draw(plot: Plot, title: str) -> Figure:
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label, xscale=plot.x_scale, yscale=plot.y_scale)
     for axis in axes.xaxis, axes.yaxis:
         if axis.get_scale() == "log":
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axis.set_minor_formatter(NullFormatter())
         else:
             style.number_ticks(axis)
     axes.set_title(title, loc="left", fontsize="medium")
     if len(plot.curves) > 1:
-        axes.legend(frameon=False)
+        figure.legend(loc="outside lower center", ncols=len(plot.curves), frameon=False)
     return figure
 
 
