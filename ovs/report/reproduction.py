@@ -48,7 +48,7 @@ def _draw(plot: Plot, title: str) -> Figure:
     for axis in axes.xaxis, axes.yaxis:
         if axis.get_scale() == "log":
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v:,f}".rstrip("0").rstrip(".")))
             axis.set_minor_formatter(NullFormatter())
         else:
             style.number_ticks(axis)

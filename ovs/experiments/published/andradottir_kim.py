@@ -89,7 +89,7 @@ def _error_probabilities(_: Samples) -> Plot:
     curves = [
         Curve("beta, of AK+", _SYSTEMS, _betas()),
         Curve("1 - (1 - alpha/2)^(1/k), of F", _SYSTEMS, checks),
-        Curve("alpha / (2(k - 1)), of Procedure C", _SYSTEMS, comparisons),
+        Curve("alpha / (2(k - 1)), of C", _SYSTEMS, comparisons),
     ]
     return Plot("systems, k", "error allowed in one decision", curves, y_scale="log")
 

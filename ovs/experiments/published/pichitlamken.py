@@ -112,7 +112,7 @@ def _curves(schemes: Schemes, measure: str, samples: Samples) -> list[Curve]:
 
 def _gap_plot(schemes: Schemes, unit: str, samples: Samples) -> Plot:
     curves = _curves(schemes, "gap", samples)
-    return Plot("replications", f"mean true gap to the optimum ({unit})", curves, "log", "log")
+    return Plot("replications", f"mean true gap ({unit})", curves, "log", "log")
 
 
 def _optimum_plot(schemes: Schemes, samples: Samples) -> Plot:
