@@ -14,6 +14,7 @@ from ovs.experiments.published.constrained import PCS, REP
 from ovs.experiments.reproduce import Finding, Reproduction
 from ovs.report import style
 from ovs.report.page import Page
+from ovs.report.panels import legend_below
 
 _AGREEMENT = "agreement"
 _MOST_MARKERS = 30
@@ -54,7 +55,7 @@ def _draw(plot: Plot, title: str) -> Figure:
             style.number_ticks(axis)
     axes.set_title(title, loc="left", fontsize="medium")
     if len(plot.curves) > 1:
-        figure.legend(loc="outside lower center", ncols=len(plot.curves), frameon=False)
+        legend_below(figure, axes, len(plot.curves))
     return figure
 
 
