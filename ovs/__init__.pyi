@@ -1,15 +1,13 @@
 from . import problems
+from .errors import InputError, ModelError, OvsError, StoreError
+from .execution.command import Command
 from .experiments.comparison.compare import compare
 from .experiments.comparison.result import CompareResult
-from .model.errors import InputError, ModelError, OvsError, StoreError
 from .model.problem import Constraint, Problem
-from .model.space import Space
 from .report.write import plot, write_report
 from .sampling.cache import SolutionCache
-from .sampling.command import Command
-from .sampling.store.saved import read_store
 from .sampling.streams import seed_of
-from .search.guided import GuidedSearch
+from .search.guided.search import GuidedSearch
 from .search.neighborhood import NeighborhoodSearch
 from .search.random_search import RandomSearch
 from .selection.ak import AK
@@ -28,6 +26,8 @@ from .selection.rinott import Rinott
 from .selection.ssm import SSM
 from .selection.t_test import TTest
 from .selection.three_stage import ThreeStage
+from .space.space import Space
+from .store.saved import read_store
 from .study.ask_tell import ask, tell
 from .study.optimize import optimize
 from .study.results import OptimizeResult, SelectResult

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 
 Check = Callable[[str, Any], None]
 

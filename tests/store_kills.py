@@ -14,7 +14,7 @@ import numpy as np
 from store_models import answer, bowl, problem
 
 import ovs
-from ovs.sampling.store import saver
+from ovs.store import saver
 
 KILLS, BUDGET = 20, 3000
 

@@ -14,7 +14,7 @@ from attrs import frozen
 from numba import njit
 
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 SCORING_SEED = 987_654_321
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ovs.cli.files.options import Reading, reading_options
 from ovs.cli.flags import flags, json_flag
 from ovs.cli.output import Output, show_result
 from ovs.cli.terminal import note, reserved_output, say
-from ovs.model.errors import InputError
-from ovs.model.words import counted
+from ovs.errors import InputError
+from ovs.files.options import Reading, reading_options
+from ovs.words import counted
 
 if TYPE_CHECKING:
     from ovs.study.ask_tell import Batch
@@ -39,7 +39,7 @@ def ask(
     from ovs.cli.rows import Sheet
     from ovs.cli.study import open_study
     from ovs.report.export import csv_text
-    from ovs.sampling.store.saved import read_store
+    from ovs.store.saved import read_store
     from ovs.study.ask_tell import ask as next_batch
 
     output, stream = Output(as_json, csv=csv), None
@@ -113,7 +113,7 @@ def tell(
 
     from ovs.cli.rows import Sheet
     from ovs.cli.study_file import store_of
-    from ovs.sampling.store.saved import read_store
+    from ovs.store.saved import read_store
     from ovs.study.ask_tell import tell as record
 
     path = _required(store or store_of(source))

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from ovs.cli.terminal import printable
-from ovs.model.errors import OvsError
+from ovs.errors import OvsError
 
 INTERRUPTED = 130
 """The exit code after Ctrl-C, as shells report it."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 
 
 def path_in(folder: Path, text: str) -> Path:

@@ -9,7 +9,7 @@ from ovs.cli.recipes import Recipe, built_in, make
 from ovs.cli.study import Study
 from ovs.cli.study_file import check_keys
 from ovs.cli.study_problem import as_list
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 _RUNS = 20
 _SEARCHES = ["GuidedSearch", "NeighborhoodSearch", "RandomSearch"]

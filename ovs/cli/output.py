@@ -11,7 +11,7 @@ import click
 
 from ovs.cli.failures import INTERRUPTED
 from ovs.cli.terminal import note, print_json, reserved_output, say, show_table
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 MOST_ROWS = 5
 STORE_START = b"SQLite format 3\0"

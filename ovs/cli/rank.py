@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ovs.cli.files.options import LAYOUTS, Reading, reading_options
 from ovs.cli.flags import json_flag
 from ovs.cli.terminal import note, print_json, say, show_table
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.files.options import LAYOUTS, Reading, reading_options
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint
@@ -72,7 +72,7 @@ def rank(
     \b
     ovs rank results.csv --minimize cost --delta 0.5
     """
-    from ovs.cli.files.results import read_results
+    from ovs.files.results import read_results
     from ovs.study.rank import rank as rank_observations
 
     objective = minimize or maximize

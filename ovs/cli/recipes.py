@@ -17,7 +17,7 @@ from attrs import evolve, frozen
 import ovs
 from ovs.cli.loading import is_reference, load
 from ovs.cli.study_file import check_keys
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 
 _WORDS = {"true": True, "false": False}
 

@@ -11,10 +11,10 @@ import click
 from ovs.cli.flags import flags, json_flag
 from ovs.cli.output import MOST_ROWS, Output, show_result
 from ovs.cli.terminal import say, show_table
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 if TYPE_CHECKING:
-    from ovs.sampling.store.saved import Saved
+    from ovs.store.saved import Saved
 
 
 @click.command(short_help="Write a store's page, and its observations as CSV.")
@@ -33,7 +33,7 @@ def report(source: str, report: str | None, csv: str | None, as_json: bool) -> N
     """
     from ovs.cli.rows import Sheet
     from ovs.cli.study_file import store_of
-    from ovs.sampling.store.saved import read_store
+    from ovs.store.saved import read_store
 
     store = store_of(source)
     if store is None:

@@ -13,7 +13,7 @@ import click
 
 from ovs.cli.output import Output
 from ovs.cli.terminal import compile_notice, note, say, show_table
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 if TYPE_CHECKING:
     from ovs.experiments.reproduce import Reproduction

@@ -12,12 +12,12 @@ from typing import Any
 
 from attrs import define, field
 
-from ovs.cli.files import numbers
-from ovs.cli.files.grid import fold
-from ovs.cli.files.options import Reading
-from ovs.cli.files.table import Record, read_records
-from ovs.model.errors import InputError, ModelError
-from ovs.sampling.store.saved import Row, Saved
+from ovs.errors import InputError, ModelError
+from ovs.files import numbers
+from ovs.files.grid import fold
+from ovs.files.options import Reading
+from ovs.files.table import Record, read_records
+from ovs.store.saved import Row, Saved
 
 _FAILED = re.compile(r"failed\b[\s:]*(.*)", re.IGNORECASE)
 _ROUNDED = 1e-6

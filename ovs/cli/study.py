@@ -12,9 +12,9 @@ from ovs.cli.recipes import Recipe, built_in, make, parameters_of
 from ovs.cli.study_file import SHARED_KEYS, read_study_file, store_in
 from ovs.cli.study_problem import read_problem
 from ovs.cli.terminal import compile_notice, note
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 from ovs.problems import BUILT_IN, buffer_allocation, inventory, mm1
-from ovs.sampling.source import Unobserved
+from ovs.sampling.executor import Unobserved
 
 _BUILT_IN_BUDGET = 2000
 _BUILT_IN_DELTA: dict[Any, float] = {inventory: 1.0, buffer_allocation: 0.5, mm1: 0.005}

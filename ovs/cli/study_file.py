@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from ovs.cli.files.text import decode, read_bytes
 from ovs.cli.loading import path_in
 from ovs.cli.output import STORE_START
-from ovs.model.errors import InputError, suggest
-from ovs.sampling.options import check_store
+from ovs.errors import InputError, suggest
+from ovs.files.text import decode, read_bytes
+from ovs.study.options import check_store
 
 PROBLEM_KEYS = (
     *("model", "variables", "rules", "direction", "objective", "constraints"),

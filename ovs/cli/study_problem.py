@@ -12,16 +12,16 @@ from typing import Any
 
 from attrs import evolve
 
+from ovs import checks
 from ovs.cli.loading import is_reference, load, path_in
 from ovs.cli.recipes import Recipe, parameters_of
 from ovs.cli.study_file import check_keys, misplaced
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.execution.command import Command
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
-from ovs.model.variables import MOST_LISTED_VALUES
 from ovs.problems import BUILT_IN
-from ovs.sampling.command import Command
+from ovs.space.space import Space
+from ovs.space.variables import MOST_LISTED_VALUES
 
 _RANGE = "{ min = 1, max = 10 }"
 _CONSTRAINT = '{ name = "wait", at_most = 5, tolerance = 0.2 }'

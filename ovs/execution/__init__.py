@@ -1,1 +1,1 @@
-"""Replications in other processes, on this machine or on a Dask cluster."""
+"""Runs the model: in this process, in workers, on Dask, or as an outside program."""

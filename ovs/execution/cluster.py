@@ -16,9 +16,9 @@ from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
-from ovs.model.errors import InputError, OvsError
-from ovs.sampling.workers.processes import Processes
-from ovs.sampling.workers.worker import Job, Report, Trouble
+from ovs.errors import InputError, OvsError
+from ovs.execution.processes import Processes
+from ovs.execution.worker import Job, Report, Trouble
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2

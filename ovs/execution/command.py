@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.errors import InputError, ModelError, suggest
-from ovs.sampling.endings import Overdue, ending, family, kill
+from ovs.errors import InputError, ModelError, suggest
+from ovs.execution.termination import Overdue, ending, family, kill
 from ovs.sampling.streams import seed_of
 
 _STDOUT, _STDERR = "ovs-stdout.txt", "ovs-stderr.txt"

@@ -10,11 +10,11 @@ from typing import Any
 
 from attrs import evolve
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.execution.command import Command, check_command
+from ovs.execution.serial import Serial
 from ovs.model.problem import Problem
-from ovs.sampling.command import Command, check_command
-from ovs.sampling.serial import Serial
-from ovs.sampling.source import Source
+from ovs.sampling.executor import Source
 
 MOST_WORKERS = 1024
 
@@ -53,15 +53,15 @@ def open_runner(
     if single and timeout is None:
         return Serial(problem, tolerant=tolerant)
 
-    from ovs.sampling.workers.parallel import Parallel, Pool
-    from ovs.sampling.workers.parcel import pack
-    from ovs.sampling.workers.processes import CORES, Processes
+    from ovs.execution.parallel import Parallel, Pool
+    from ovs.execution.pickling import pack
+    from ovs.execution.processes import CORES, Processes
 
     pool: Pool
     if local:
         pool = Processes(pack(problem), CORES if workers == -1 else int(workers), timeout)
     else:
-        from ovs.sampling.workers.cluster import Cluster
+        from ovs.execution.cluster import Cluster
 
         pool = Cluster(pack(problem), workers, timeout)
     return Parallel(problem, pool, tolerant=tolerant, exact=single)

@@ -11,14 +11,14 @@ from typing import Any, Protocol
 import numpy as np
 from attrs import define
 
-from ovs.model.errors import ModelError
+from ovs.errors import ModelError
+from ovs.execution.job_sizes import Pace
+from ovs.execution.repeatability import Audit, Mark, Watch
+from ovs.execution.worker import Job, Report, Trouble
 from ovs.model.problem import Problem
-from ovs.sampling.audit import Audit, Mark, Watch
-from ovs.sampling.source import Delivery, Failure, Request, Source
+from ovs.sampling.executor import Delivery, Failure, Request, Source
+from ovs.sampling.fetcher import block_at
 from ovs.sampling.streams import Series
-from ovs.sampling.supply import block_at
-from ovs.sampling.workers.pace import Pace
-from ovs.sampling.workers.worker import Job, Report, Trouble
 
 _CLOSING_SECONDS = 0.3
 

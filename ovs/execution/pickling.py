@@ -19,9 +19,9 @@ from typing import Any
 import cloudpickle
 from attrs import evolve
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.model.problem import Problem
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 _LIBRARIES = tuple(
     os.path.join(folder, "")
@@ -29,7 +29,7 @@ _LIBRARIES = tuple(
         *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
         *filter(lambda path: path.endswith("-packages"), site.getsitepackages()),
         site.getusersitepackages(),
-        str(Path(__file__).parents[2]),
+        str(Path(__file__).parents[1]),
     )
 )
 _NO_SPACE = Space({"unused": [0]})

@@ -24,10 +24,10 @@ from joblib import cpu_count
 from joblib.externals.loky import backend as loky
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
-from ovs.sampling.endings import ending, family, kill
-from ovs.sampling.workers import worker as w
-from ovs.sampling.workers.parcel import last_edit
-from ovs.sampling.workers.worker import POSIX, Job, Load, Report, Trouble
+from ovs.execution import worker as w
+from ovs.execution.pickling import last_edit
+from ovs.execution.termination import ending, family, kill
+from ovs.execution.worker import POSIX, Job, Load, Report, Trouble
 
 _PATROL_SECONDS = 0.05
 _LAST_WORDS_SECONDS = 0.5

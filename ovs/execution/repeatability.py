@@ -14,7 +14,7 @@ from weakref import WeakSet
 import numpy as np
 
 from ovs.model.problem import Problem
-from ovs.sampling.source import Delivery, Request
+from ovs.sampling.executor import Delivery, Request
 from ovs.sampling.streams import Series
 
 Mark = tuple[bytes, str, int]

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ovs.model.errors import OvsError, StoreError
+from ovs.errors import OvsError, StoreError
+from ovs.execution.repeatability import Audit, Watch
+from ovs.model.outputs import BadOutput, UnknownOutput, check_block, read_block, read_one
 from ovs.model.problem import Problem
-from ovs.sampling.audit import Audit, Watch
-from ovs.sampling.outputs import BadOutput, UnknownOutput, check_block, read_block, read_one
-from ovs.sampling.source import Delivery, Failure, Request, Source
+from ovs.sampling.executor import Delivery, Failure, Request, Source
 from ovs.sampling.streams import Dealer, Series
 
 

@@ -20,11 +20,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from ovs.model.errors import InputError
-from ovs.sampling.audit import Watch
-from ovs.sampling.endings import Overdue, family, kill
-from ovs.sampling.serial import Serial
-from ovs.sampling.source import Failure, Request
+from ovs.errors import InputError
+from ovs.execution.repeatability import Watch
+from ovs.execution.serial import Serial
+from ovs.execution.termination import Overdue, family, kill
+from ovs.sampling.executor import Failure, Request
 
 POSIX = os.name == "posix"
 IDLE_SECONDS = 300

@@ -9,11 +9,11 @@ from typing import Any
 
 from attrs import asdict, frozen
 
+from ovs.errors import InputError, suggest
 from ovs.experiments import agreement
 from ovs.experiments.experiment import Experiment, Listing, Plot, Samples
 from ovs.experiments.published import almomani, andradottir_kim, healey, pichitlamken
 from ovs.experiments.runner import Checkpoint, Progress, run_cells
-from ovs.model.errors import InputError, suggest
 
 EXPERIMENTS = {
     experiment.name: experiment

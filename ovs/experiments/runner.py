@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from attrs import asdict, frozen
 
+from ovs.errors import StoreError
 from ovs.experiments.cells import Cell
-from ovs.model.errors import StoreError
 
 _HEADER = b'{"ovs": "reproduce checkpoint", "format": 1}\n'
 

@@ -7,8 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
-from ovs.cli.files.numbers import is_number
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.files.numbers import is_number
 
 REPLICATION = re.compile(
     r"\[?(r[eé]p(l|li[ck]ation|licate|etition|étition|lica)?|run|trial|iteration|sample|lauf"

@@ -11,10 +11,10 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from ovs.cli.files.numbers import Exact, is_number
-from ovs.cli.files.options import SEPARATORS, Reading
-from ovs.cli.files.text import FilePath, check_size, decode, read_bytes
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
+from ovs.files.numbers import Exact, is_number
+from ovs.files.options import SEPARATORS, Reading
+from ovs.files.text import FilePath, check_size, decode, read_bytes
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)

@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ovs.cli.files.decisions import REPLICATION, is_counter, is_input
-from ovs.cli.files.grid import Grid, Row, fold
-from ovs.cli.files.numbers import is_number
-from ovs.cli.files.table import MOST_TITLE_ROWS, Table, find_header, guess_header
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
+from ovs.files.decisions import REPLICATION, is_counter, is_input
+from ovs.files.grid import Grid, Row, fold
+from ovs.files.numbers import is_number
+from ovs.files.table import MOST_TITLE_ROWS, Table, find_header, guess_header
 
 _RUN, _STEP = "[run number]", "[step]"
 _NUMBERED = re.compile(r"(rep|replication|run)[ _.#-]*\d+", re.IGNORECASE)

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ovs.cli.files.decisions import decision_columns, is_counter
-from ovs.cli.files.grid import Row, fold, read_grid
-from ovs.cli.files.layouts import Cells, Long, Named, recognize
-from ovs.cli.files.options import Reading
-from ovs.cli.files.table import Table
-from ovs.cli.files.text import FilePath
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.files.decisions import decision_columns, is_counter
+from ovs.files.grid import Row, fold, read_grid
+from ovs.files.layouts import Cells, Long, Named, recognize
+from ovs.files.options import Reading
+from ovs.files.table import Table
+from ovs.files.text import FilePath
 
 _FILE = "file"
 

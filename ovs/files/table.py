@@ -9,11 +9,11 @@ from functools import cached_property
 
 from attrs import frozen
 
-from ovs.cli.files import numbers
-from ovs.cli.files.grid import Grid, Row, fold, read_grid
-from ovs.cli.files.options import Reading
-from ovs.cli.files.text import FilePath
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
+from ovs.files import numbers
+from ovs.files.grid import Grid, Row, fold, read_grid
+from ovs.files.options import Reading
+from ovs.files.text import FilePath
 
 MOST_TITLE_ROWS = 200
 _UNIT = re.compile(r"\[\D*\]|\(\D*\)|[-$€£¥%]|units?|s|min|h|EUR|USD")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 from os import PathLike
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 FilePath = str | PathLike[str]
 

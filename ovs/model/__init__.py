@@ -1,1 +1,1 @@
-"""What the user describes: the space of decisions, its rules, and the problem."""
+"""What the user describes: the problem, its constraints and the outputs of its model."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 from ovs.model.problem import Problem
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.checks import validator
-from ovs.model.errors import InputError
-from ovs.model.space import Space
+from ovs import checks
+from ovs.checks import validator
+from ovs.errors import InputError
+from ovs.space.space import Space
 
 UNNAMED = "value"
 """The objective's name when the problem gives none."""

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 _STEP = 1 / math.sqrt(20)  # the papers' delta and epsilon: the standard error of a first stage
 _PRIMARY, _SECONDARY = "primary", "secondary"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ovs.model.problem import Problem
-from ovs.model.space import Space
 from ovs.sampling.jit import jit
+from ovs.space.space import Space
 
 TOTAL_RATE, TOTAL_BUFFER = 20, 20
 WARM_UP, UNITS = 2000, 50

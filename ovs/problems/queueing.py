@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model import checks
+from ovs import checks
 from ovs.model.problem import Problem
-from ovs.model.space import Space
 from ovs.sampling.jit import jit
+from ovs.space.space import Space
 
 _MOST_DRAWS = 1 << 20  # held in memory at once
 

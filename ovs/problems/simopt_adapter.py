@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 _OBJECTIVE = "objective"
 _LARGEST_SEED = 2**32 - 22853  # MRG32k3a's smaller modulus

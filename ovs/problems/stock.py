@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model import checks
+from ovs import checks
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
 from ovs.sampling.jit import jit
+from ovs.space.space import Space
 
 MEAN_DEMAND = 25
 ORDER_COST, UNIT_COST, HOLDING_COST, BACKLOG_COST = 32, 3, 1, 5

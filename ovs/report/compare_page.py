@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ovs.experiments.comparison import wording
-from ovs.model.words import percent
 from ovs.report.compare_plots import panels
 from ovs.report.page import Page
 from ovs.study.wording import Facts, describe, figure
+from ovs.words import percent
 
 _MOST_RUNS = 300
 

@@ -11,10 +11,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from ovs.experiments.comparison import wording
-from ovs.model.words import percent
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, label_rows, legend_below
 from ovs.report.style import BLUE, GREY, ORANGE, literal, new_axes, number_ticks, series
 from ovs.study.wording import Facts
+from ovs.words import percent
 
 _MOST_PAIRS = 15
 

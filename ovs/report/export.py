@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

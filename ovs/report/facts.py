@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ovs.model.errors import InputError
-from ovs.sampling.store.saved import Saved, Summary
+from ovs.errors import InputError
 from ovs.sampling.streams import solution_name
-from ovs.study.evidence import interval_about, number, t_half_width
+from ovs.store.saved import Saved, Summary
+from ovs.study.estimates import interval_about, number, t_half_width
 from ovs.study.wording import Facts, describe
 
 _ALPHA = 0.05

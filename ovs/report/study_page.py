@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ovs.model.words import counted
 from ovs.report.facts import focus
 from ovs.report.page import Page
 from ovs.report.study_plots import contenders, panels
 from ovs.sampling.streams import solution_name
 from ovs.study import wording
 from ovs.study.wording import Facts
+from ovs.words import counted
 
 _MOST_ROWS = 200
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from ovs.model.words import percent
 from ovs.report.effort_plot import effort_panel
 from ovs.report.facts import confirmation, estimate_of, focus, measured_again, violation
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, legend_below
 from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks, shorten
 from ovs.sampling.streams import solution_name
 from ovs.study.wording import Facts, describe
+from ovs.words import percent
 
 _MOST_CONTENDERS = 12
 _MOST_CONSTRAINTS = 8

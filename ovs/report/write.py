@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 from ovs.report import export
 from ovs.report.export import FIGURE_SUFFIXES, PathLike
 from ovs.report.facts import facts_of, is_comparison

@@ -1,1 +1,1 @@
-"""Where observations come from: streams, the cache, the budget, the store and workers."""
+"""Streams, the solution cache, the budget, and the sampler that procedures ask."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 from ovs.model.problem import Problem
 from ovs.sampling.streams import solution_name
 

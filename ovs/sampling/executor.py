@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.errors import InputError, ModelError
+from ovs.errors import InputError, ModelError
 from ovs.sampling.streams import Series, integer_seed
 
 Request = tuple[Series, int, int]

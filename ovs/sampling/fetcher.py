@@ -10,9 +10,9 @@ import numpy as np
 from attrs import define, field
 
 from ovs.model.problem import Problem, score_sign
-from ovs.sampling import feed as f
+from ovs.sampling import arrays as f
 from ovs.sampling.cache import COUNT, DRAWN, Tally, grown
-from ovs.sampling.source import Delivery, Failure, Request, Source
+from ovs.sampling.executor import Delivery, Failure, Request, Source
 from ovs.sampling.streams import Series, Streams
 
 UNLIMITED = 2**62

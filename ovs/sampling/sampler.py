@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ovs.model import checks
-from ovs.model.errors import InputError
-from ovs.sampling import feed as f
+from ovs import checks
+from ovs.errors import InputError
+from ovs.sampling import arrays as f
 from ovs.sampling.cache import COUNT, DRAWN, Tally
+from ovs.sampling.fetcher import Account, BudgetSpent, Supply
 from ovs.sampling.streams import Purpose, Streams
-from ovs.sampling.supply import Account, BudgetSpent, Supply
 
 _MOST_AT_ONCE = 2**16
 

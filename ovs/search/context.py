@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.sampling.cache import SolutionCache
+from ovs.sampling.fetcher import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
-from ovs.sampling.supply import BudgetSpent, Excluded
 from ovs.search.beliefs import Beliefs, from_cache
 from ovs.selection.ak import AK
 from ovs.selection.procedure import UNDECIDED, Outcome, Procedure, first_stage, settle, trait

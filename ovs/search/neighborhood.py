@@ -8,11 +8,11 @@ from typing import Any
 
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.errors import InputError
-from ovs.model.space import lattice_of
+from ovs import checks
+from ovs.errors import InputError
 from ovs.search.context import SearchContext, Solution
 from ovs.selection.procedure import count_field
+from ovs.space.space import lattice_of
 
 _MOST_NEIGHBORS = 100_000
 _MOST_GROUPS = 4

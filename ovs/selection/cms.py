@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
+from ovs.sampling.arrays import Feed, compiled, reach, read_means
 from ovs.sampling.cache import COUNT
-from ovs.sampling.feed import Feed, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import simultaneous_beta
 from ovs.selection.feasibility import (

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from ovs.model.words import percent
+from ovs.sampling.arrays import COLUMN, OFFSET, SIGN, Feed, compiled, reach
 from ovs.sampling.cache import COUNT, SHIFT, SUM
-from ovs.sampling.feed import COLUMN, OFFSET, SIGN, Feed, compiled, reach
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
 from ovs.selection.constants import triangle_factors
@@ -24,6 +23,7 @@ from ovs.selection.procedure import (
     count_field,
 )
 from ovs.selection.triangles import ALIVE, STAGE
+from ovs.words import percent
 
 
 class Checks(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.feed import Feed, compiled, reach, read_means, read_variances
+from ovs.sampling.arrays import Feed, compiled, reach, read_means, read_variances
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import (
     BuiltIn,

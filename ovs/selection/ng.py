@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.model.words import percent
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import standard_constants
 from ovs.selection.procedure import (
@@ -16,6 +15,7 @@ from ovs.selection.procedure import (
     count_field,
     delta_field,
 )
+from ovs.words import percent
 
 
 @frozen(kw_only=True)

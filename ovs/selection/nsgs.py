@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.feed import compiled
+from ovs.sampling.arrays import compiled
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import rinott_constant, student_t
 from ovs.selection.procedure import (

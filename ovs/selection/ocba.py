@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
+from ovs.sampling.arrays import ROW, TARGET, Feed, compiled, read_means, read_variances, serve
 from ovs.sampling.cache import COUNT
-from ovs.sampling.feed import ROW, TARGET, Feed, compiled, read_means, read_variances, serve
+from ovs.sampling.fetcher import UNLIMITED
 from ovs.sampling.sampler import Sampler
-from ovs.sampling.supply import UNLIMITED
 from ovs.selection.procedure import BuiltIn, Outcome, conclude, count_field
 
 

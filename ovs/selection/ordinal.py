@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 
 
 def overlap_probability(

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from attrs import define, evolve, field
 
-from ovs.model import checks
-from ovs.model.errors import InputError
-from ovs.model.words import percent
+from ovs import checks
+from ovs.errors import InputError
+from ovs.sampling.fetcher import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
-from ovs.sampling.supply import BudgetSpent, Excluded
+from ovs.words import percent
 
 FEASIBLE, UNDECIDED, INFEASIBLE = 1, 0, -1
 VERDICTS = {FEASIBLE: "feasible", UNDECIDED: "undecided", INFEASIBLE: "infeasible"}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 from ovs.sampling.sampler import Sampler
 from ovs.selection.feasibility import best_feasible_if_clear, determine
 from ovs.selection.kn import KN

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model import checks
+from ovs import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
 from ovs.selection.procedure import (

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.words import percent
+from ovs import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import ordinal
 from ovs.selection.nsgs import NSGS
 from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, count_field, delta_field
+from ovs.words import percent
 
 
 @frozen(kw_only=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovs.sampling.feed import Feed, compiled, reach, read_means
+from ovs.sampling.arrays import Feed, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import triangle_factors
 from ovs.selection.procedure import Outcome, conclude

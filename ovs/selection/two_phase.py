@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.sampling.fetcher import BudgetSpent
 from ovs.sampling.sampler import Sampler
-from ovs.sampling.supply import BudgetSpent
 from ovs.selection.feasibility import conclude_feasible
 from ovs.selection.procedure import INFEASIBLE, UNDECIDED, Outcome, Procedure, apply
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovs.model.variables import ROUNDING
+from ovs.space.variables import ROUNDING
 
 _INT64_BOUND = 2**62
 _EXACT_BITS = 1000

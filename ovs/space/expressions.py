@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model import arithmetic
-from ovs.model.arithmetic import Numbers, Truth
-from ovs.model.errors import suggest
-from ovs.model.variables import LARGEST_VALUE, Indices, Variable
+from ovs.errors import suggest
+from ovs.space import arithmetic
+from ovs.space.arithmetic import Numbers, Truth
+from ovs.space.variables import LARGEST_VALUE, Indices, Variable
 
 LONGEST_RULE = 50_000
 DEEPEST_RULE = 50

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.errors import InputError, suggest
-from ovs.model.moves import Moves
-from ovs.model.regions import region_of
-from ovs.model.repair import balance
-from ovs.model.rules import Rule
-from ovs.model.system import System
-from ovs.model.variables import MOST_RANGE_VALUES, Indices, Mask, Variable
+from ovs.errors import InputError, suggest
+from ovs.space.moves import Moves
+from ovs.space.regions import region_of
+from ovs.space.repair import balance
+from ovs.space.rules import Rule
+from ovs.space.system import System
+from ovs.space.variables import MOST_RANGE_VALUES, Indices, Mask, Variable
 
 _BALANCING_ROUNDS = 12
 _MOST_MOVES = 2**18

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.sums import Sum
-from ovs.model.system import System
-from ovs.model.variables import Indices, Variable
+from ovs.space.sums import Sum
+from ovs.space.system import System
+from ovs.space.variables import Indices, Variable
 
 # An exchange moves one variable by the step, and another ...
 _ALONG = 0  # ... by the step in the same direction,

@@ -11,12 +11,12 @@ from typing import Protocol
 import numpy as np
 from attrs import evolve
 
-from ovs.model.layers import layered
-from ovs.model.repair import balance, descend, stir
-from ovs.model.rules import empty_space
-from ovs.model.simplex import as_simplex
-from ovs.model.system import BLOCK, System
-from ovs.model.variables import Indices
+from ovs.space.layers import layered
+from ovs.space.repair import balance, descend, stir
+from ovs.space.rules import empty_space
+from ovs.space.simplex import as_simplex
+from ovs.space.system import BLOCK, System
+from ovs.space.variables import Indices
 
 _MOST_LISTED = 100_000
 _MOST_CELLS = 2_000_000

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ovs.model.sums import Sum
-from ovs.model.system import System
-from ovs.model.variables import Indices
+from ovs.space.sums import Sum
+from ovs.space.system import System
+from ovs.space.variables import Indices
 
 
 def balance(

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.model.errors import InputError
-from ovs.model.expressions import Compiler, Condition, RuleError, columns_by_name, parse
-from ovs.model.sums import Sum, as_sum
-from ovs.model.variables import Indices, Mask, Variable
+from ovs.errors import InputError
+from ovs.space.expressions import Compiler, Condition, RuleError, columns_by_name, parse
+from ovs.space.sums import Sum, as_sum
+from ovs.space.variables import Indices, Mask, Variable
 
 MOST_RULES = 5000
 

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ovs.model.layers import Layers, layered
-from ovs.model.repair import balance
-from ovs.model.sums import Sum
-from ovs.model.system import System
-from ovs.model.variables import Indices
+from ovs.space.layers import Layers, layered
+from ovs.space.repair import balance
+from ovs.space.sums import Sum
+from ovs.space.system import System
+from ovs.space.variables import Indices
 
 
 class _Marks:

@@ -11,12 +11,12 @@ from typing import Any, overload
 
 import numpy as np
 
-from ovs.model import checks
-from ovs.model.errors import InputError
-from ovs.model.lattice import Lattice, distinct
-from ovs.model.rules import GivenRule, compile_rules, describe, read_rules
-from ovs.model.variables import Indices, read_variables
-from ovs.model.words import counted
+from ovs import checks
+from ovs.errors import InputError
+from ovs.space.lattice import Lattice, distinct
+from ovs.space.rules import GivenRule, compile_rules, describe, read_rules
+from ovs.space.variables import Indices, read_variables
+from ovs.words import counted
 
 MOST_TO_SAMPLE = 10_000_000
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.model.expressions import chain
-from ovs.model.variables import ROUNDING, Indices, Mask, Variable
+from ovs.space.expressions import chain
+from ovs.space.variables import ROUNDING, Indices, Mask, Variable
 
 _LARGEST_SUM = 2**60
 _RELAXED_SUM = 2**44

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from ovs.model.rules import Formula, Predicate, Rule, empty_space
-from ovs.model.sums import Sum
-from ovs.model.variables import Indices, Mask
+from ovs.space.rules import Formula, Predicate, Rule, empty_space
+from ovs.space.sums import Sum
+from ovs.space.variables import Indices, Mask
 
 BLOCK = 4096
 """How many points are listed at a time."""

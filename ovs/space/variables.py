@@ -14,7 +14,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
-from ovs.model.errors import InputError, suggest
+from ovs.errors import InputError, suggest
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]

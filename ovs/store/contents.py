@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import asdict
 
-from ovs.model.errors import StoreError
+from ovs.errors import StoreError
 from ovs.model.problem import Problem
-from ovs.sampling.store.identity import Identity
-from ovs.sampling.store.journal import Entry, Journal
-from ovs.sampling.store.shelf import COUNT, SERIES, Shelf
 from ovs.sampling.streams import Purpose, Series, Streams, draw_seed
+from ovs.store.database import Entry, Journal
+from ovs.store.identity import Identity
+from ovs.store.index import COUNT, SERIES, Shelf
 
 Address = tuple[str, int, bool, int, int]
 """What a series is stored under: (solution's name, seed, crn, purpose, origin)."""

@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ovs.model.errors import StoreError
+from ovs.errors import StoreError
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"ovs!")

@@ -22,8 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from ovs.sampling.store.reading import Reading, read_code
-from ovs.sampling.store.scopes import (
+from ovs.store.scopes import (
     MISSING,
     Step,
     attribute,
@@ -35,6 +34,7 @@ from ovs.sampling.store.scopes import (
     package,
     scope_of,
 )
+from ovs.store.syntax import Reading, read_code
 
 _DEEPEST = 60
 _PLAIN = (type(None), Number, bytes, range, slice, datetime.date, datetime.time, datetime.timedelta)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from attrs import field, frozen
 
 from ovs.model.problem import Problem
-from ovs.sampling.store.fingerprint import digest
+from ovs.store.fingerprint import digest
 
 OUTSIDE = "outside"
 """The version of a problem that has neither a model nor a version."""

@@ -10,14 +10,14 @@ import numpy as np
 from attrs import asdict, evolve
 
 from ovs.model.problem import Problem
-from ovs.sampling.source import Delivery, Failure, Request, Source, Unobserved
-from ovs.sampling.store.contents import Place, Store, address
-from ovs.sampling.store.fingerprint import Fingerprint
-from ovs.sampling.store.identity import Identity
-from ovs.sampling.store.saver import Saver
-from ovs.sampling.store.shelf import NEVER
+from ovs.sampling.executor import Delivery, Failure, Request, Source, Unobserved
+from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW, block_at
 from ovs.sampling.streams import Series
-from ovs.sampling.supply import MOST_FAILURES_IN_A_ROW, block_at
+from ovs.store.contents import Place, Store, address
+from ovs.store.fingerprint import Fingerprint
+from ovs.store.identity import Identity
+from ovs.store.index import NEVER
+from ovs.store.saver import Saver
 
 _MOST_READ_AHEAD = 1024
 

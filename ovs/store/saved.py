@@ -13,9 +13,9 @@ import numpy as np
 from attrs import field, frozen
 
 from ovs.model.problem import Constraint, score_sign
-from ovs.sampling.store.contents import Store
+from ovs.sampling.fetcher import block_at
 from ovs.sampling.streams import Dealer, Series, integer_seed
-from ovs.sampling.supply import block_at
+from ovs.store.contents import Store
 
 
 @frozen

@@ -8,10 +8,10 @@ from time import monotonic
 
 import numpy as np
 
-from ovs.model.errors import StoreError
-from ovs.sampling.source import Failure
-from ovs.sampling.store.contents import Mishap, Result, Store
+from ovs.errors import StoreError
+from ovs.sampling.executor import Failure
 from ovs.sampling.streams import Series
+from ovs.store.contents import Mishap, Result, Store
 
 _PERIOD = 0.3
 _OVERDUE = 0.9

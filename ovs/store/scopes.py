@@ -19,12 +19,12 @@ from pathlib import PurePath
 from types import FunctionType, MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
-from ovs.sampling.store.reading import NamePath
+from ovs.store.syntax import NamePath
 
 MISSING = object()
 
 # ovs itself is a library even where it runs from a checkout.
-_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), str(PurePath(__file__).parents[2]))
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), str(PurePath(__file__).parents[1]))
 
 
 class Step(NamedTuple):

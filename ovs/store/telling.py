@@ -12,12 +12,12 @@ from typing import Any, cast
 import numpy as np
 from attrs import frozen
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.model.outputs import BadOutput, UnknownOutput, read_one
 from ovs.model.problem import Problem
-from ovs.sampling.outputs import BadOutput, UnknownOutput, read_one
-from ovs.sampling.store.contents import Mishap, Place, Store
-from ovs.sampling.store.saved import Row
 from ovs.sampling.streams import integer_seed, solution_name
+from ovs.store.contents import Mishap, Place, Store
+from ovs.store.saved import Row
 
 
 @frozen

@@ -14,17 +14,17 @@ from typing import Any
 
 from attrs import frozen
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 from ovs.model.problem import Problem
-from ovs.sampling.options import ReplayOnly, check_store
-from ovs.sampling.source import Unobserved
-from ovs.sampling.store.contents import Store, address
-from ovs.sampling.store.ledger import Ledger, Told
-from ovs.sampling.store.saved import Row
+from ovs.sampling.executor import Unobserved
 from ovs.sampling.streams import Series
 from ovs.selection.procedure import Procedure
+from ovs.store.contents import Store, address
+from ovs.store.saved import Row
+from ovs.store.telling import Ledger, Told
 from ovs.study.optimize import optimize
+from ovs.study.options import ReplayOnly, check_store
 from ovs.study.results import OptimizeResult, SelectResult
 from ovs.study.select import select
 from ovs.study.session import check_problem

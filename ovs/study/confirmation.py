@@ -18,13 +18,13 @@ import numpy as np
 from attrs import frozen
 
 from ovs.model.problem import Problem
+from ovs.sampling.fetcher import Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import Purpose
-from ovs.sampling.supply import Excluded
 from ovs.search.beliefs import Beliefs, measured, preference
 from ovs.selection.constants import student_t
 from ovs.selection.procedure import FEASIBLE, INFEASIBLE, UNDECIDED
-from ovs.study.evidence import Evidence
+from ovs.study.estimates import Evidence
 from ovs.study.planning import Plan, Planner
 
 _ROUND = 2**25

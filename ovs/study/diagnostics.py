@@ -8,7 +8,7 @@ from ovs.model.problem import Problem
 from ovs.sampling.cache import CUBES, SHIFT, SQUARES, SUM
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import Procedure, trait
-from ovs.study.evidence import Evidence
+from ovs.study.estimates import Evidence
 
 _FEWEST_TO_JUDGE = 5
 _SKEWED = 1.5

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model.errors import InputError
-from ovs.sampling.supply import BudgetSpent
+from ovs.errors import InputError
+from ovs.sampling.fetcher import BudgetSpent
 from ovs.search.beliefs import Beliefs
 from ovs.search.context import Search, SearchContext
 from ovs.selection.procedure import label
 from ovs.study.confirmation import Confirmation, confirm
-from ovs.study.evidence import number
+from ovs.study.estimates import number
 from ovs.study.planning import LEAST_SHARE, MOST_SHARE, Planner
 
 _MOST_IDLE_STEPS = 1000

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ovs.model import checks
+from ovs import checks
 from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.options import Options
 from ovs.search.context import Search, SearchContext
-from ovs.search.guided import GuidedSearch
+from ovs.search.guided.search import GuidedSearch
 from ovs.selection.procedure import FEASIBLE, UNDECIDED, VERDICTS, Procedure, label
 from ovs.study.confirmation import Confirmation
 from ovs.study.diagnostics import about_the_run, about_the_size
 from ovs.study.driver import Driver
-from ovs.study.evidence import Evidence
+from ovs.study.estimates import Evidence
+from ovs.study.options import Options
 from ovs.study.planning import Planner
 from ovs.study.results import OptimizeResult
 from ovs.study.session import check_plug_in, check_problem, check_procedure, effort, session

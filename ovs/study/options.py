@@ -7,12 +7,12 @@ from typing import Any
 
 from attrs import field, frozen
 
-from ovs.model import checks
-from ovs.model.checks import validator
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.checks import validator
+from ovs.errors import InputError
+from ovs.execution.opening import check_workers, open_runner
 from ovs.model.problem import Problem
-from ovs.sampling.runners import check_workers, open_runner
-from ovs.sampling.source import Source, Unobserved
+from ovs.sampling.executor import Source, Unobserved
 from ovs.sampling.streams import draw_seed
 
 
@@ -66,7 +66,7 @@ def open_source(problem: Problem, options: Options) -> tuple[Source, int]:
             raise Unobserved
         return runner, draw_seed() if seed is None else seed
 
-    from ovs.sampling.store.stored import Stored
+    from ovs.store.replay import Stored
 
     try:
         stored = Stored(

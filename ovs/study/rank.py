@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovs.model import checks
-from ovs.model.errors import InputError, suggest
+from ovs import checks
+from ovs.errors import InputError, suggest
 from ovs.model.problem import Constraint, score_sign
 from ovs.selection.constants import rinott_constant, student_t
-from ovs.study.ranking import Ranking, name_of
+from ovs.study.rank_result import Ranking, name_of
 from ovs.study.wording import listing
 
 MOST_SCENARIOS = 10_000

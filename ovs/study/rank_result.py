@@ -9,8 +9,8 @@ from typing import Any
 from attrs import frozen
 
 from ovs.model.problem import Constraint
-from ovs.model.words import percent
 from ovs.study.wording import describe, listing, mean_and_range
+from ovs.words import percent
 
 
 def name_of(solution: Mapping[str, Any]) -> str:

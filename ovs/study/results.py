@@ -13,7 +13,7 @@ from ovs.model.problem import Problem
 from ovs.selection.procedure import FEASIBLE, VERDICTS
 from ovs.study import wording
 from ovs.study.diagnostics import about_the_outputs
-from ovs.study.evidence import Evidence, Interval
+from ovs.study.estimates import Evidence, Interval
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)

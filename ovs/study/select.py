@@ -10,17 +10,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.model.problem import Problem
-from ovs.model.space import Space
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.options import Options
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
 from ovs.selection.procedure import Procedure, first_stage, label, settle, trait
 from ovs.selection.three_stage import ThreeStage
+from ovs.space.space import Space
 from ovs.study.diagnostics import about_the_run
-from ovs.study.evidence import Evidence
+from ovs.study.estimates import Evidence
+from ovs.study.options import Options
 from ovs.study.results import SelectResult
 from ovs.study.session import check_candidates, check_problem, check_procedure, effort, session
 

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ovs.model import checks
-from ovs.model.errors import InputError
+from ovs import checks
+from ovs.errors import InputError
 from ovs.model.problem import Problem
-from ovs.sampling import feed
+from ovs.sampling import arrays
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.options import Options, open_source
+from ovs.sampling.fetcher import Account
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import Purpose, Streams, decision_rng
-from ovs.sampling.supply import Account
 from ovs.selection.procedure import Procedure, trait
+from ovs.study.options import Options, open_source
 from ovs.study.progress import progress_bar
 
 

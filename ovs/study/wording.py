@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ovs.model.words import counted, percent
 from ovs.study.planning import MOST_SHARE
+from ovs.words import counted, percent
 
 Facts = Mapping[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ovs import problems
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -12,7 +12,7 @@ import pytest
 from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
 
 import ovs
-from ovs.sampling.runners import open_runner
+from ovs.execution.opening import open_runner
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
@@ -76,7 +76,7 @@ def test_bad_workers_are_refused(workers):
 SCRIPT = """
     import functools, os, pathlib, subprocess, time
     import ovs
-    from ovs.sampling.runners import open_runner
+    from ovs.execution.opening import open_runner
     from ovs.sampling.streams import Purpose, Streams
 
     @functools.cache

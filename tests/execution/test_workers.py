@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
 
 import ovs
-from ovs.sampling.runners import open_runner
+from ovs.execution.opening import open_runner
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 

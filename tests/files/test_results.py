@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ovs.cli.files.results import read_results
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.files.results import read_results
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "results"
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ovs.cli.files import numbers, text
-from ovs.cli.files.options import Reading
-from ovs.cli.files.table import read_records
-from ovs.model.errors import InputError
+from ovs.errors import InputError
+from ovs.files import numbers, text
+from ovs.files.options import Reading
+from ovs.files.table import read_records
 
 quick = settings(derandomize=True, deadline=None, database=None)
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.model.problem import Constraint, Problem
-from ovs.model.space import Space
+from ovs.space.space import Space
 
 GOOD = {"simulate": lambda x, rng: 0.0, "space": Space({"a": range(7)}), "direction": "minimize"}
 

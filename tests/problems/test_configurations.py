@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.problems import bernoulli, normal, slippage
 
 N = 40_000

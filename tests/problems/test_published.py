@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ovs import problems
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 
 
 def line(*values):

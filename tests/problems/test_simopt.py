@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ovs
-from ovs.model.errors import InputError
-from ovs.model.space import lattice_of
+from ovs.errors import InputError
 from ovs.problems import simopt
+from ovs.space.space import lattice_of
 
 DISCRETE = [
     "AMUSEMENTPARK-1",

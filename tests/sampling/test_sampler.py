@@ -5,7 +5,7 @@ import pytest
 from systems import Script, Systems, with_sampler
 
 import ovs
-from ovs.sampling.supply import MOST_FAILURES_IN_A_ROW, BudgetSpent
+from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW, BudgetSpent
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("maximize", 1), ("minimize", -1)])

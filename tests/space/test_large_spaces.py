@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from ovs.model.space import Space, lattice_of
+from ovs.space.space import Space, lattice_of
 
 
 def shelf(count, most):

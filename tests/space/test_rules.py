@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ovs.model.errors import InputError
-from ovs.model.space import Space
+from ovs.errors import InputError
+from ovs.space.space import Space
 
 VARIABLES = {"stock": range(5), "b": range(5), "mode": ["air", "sea"], "rush": [False, True]}
 TOKENS = (

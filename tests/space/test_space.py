@@ -6,8 +6,8 @@ import pickle
 import numpy as np
 import pytest
 
-from ovs.model.errors import InputError
-from ovs.model.space import Space, lattice_of
+from ovs.errors import InputError
+from ovs.space.space import Space, lattice_of
 
 SPACE = Space({"s": range(20, 81), "S": range(40, 101), "mode": ["air", "sea"]}, ["s <= S"])
 

@@ -12,9 +12,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from ovs.model import layers, regions
-from ovs.model.errors import InputError
-from ovs.model.space import Space, lattice_of
+from ovs.errors import InputError
+from ovs.space import layers, regions
+from ovs.space.space import Space, lattice_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 each_form = pytest.mark.parametrize("form", ["listed", "counted", "uncounted"])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ovs
-from ovs.sampling.store.fingerprint import Fingerprint, digest
+from ovs.store.fingerprint import Fingerprint, digest
 
 SCRIPT = '''
 import functools

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from store_models import SPACE, Counted, answer, bowl, bowl_in_blocks, brittle, problem
 
 import ovs
-from ovs.sampling.store.shelf import NEVER, Shelf
 from ovs.sampling.streams import Dealer, Purpose, Streams, solution_name
+from ovs.store.index import NEVER, Shelf
 
 KN = ovs.KN(delta=0.5)
 LATE = ovs.Constraint("late", at_most=0.75, tolerance=0.05)

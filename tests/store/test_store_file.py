@@ -17,7 +17,7 @@ import pytest
 from store_models import answer, bowl, problem
 
 import ovs
-from ovs.sampling.store import journal, saver
+from ovs.store import database, saver
 
 KN = ovs.KN(delta=0.5)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")

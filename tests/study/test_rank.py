@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ovs.model.errors import InputError
+from ovs.errors import InputError
 from ovs.model.problem import Constraint
 from ovs.study.rank import rank
 

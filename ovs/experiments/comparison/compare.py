@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from ovs import checks
+from ovs.errors import InputError
 from ovs.experiments.comparison.methods import Method, Run, Solution, read_methods
 from ovs.experiments.comparison.result import CompareResult
 from ovs.experiments.comparison.scores import NO_ANSWER, score_afresh, score_exactly
 from ovs.experiments.comparison.statistics import Record, Statistics
 from ovs.experiments.comparison.workers import Workers, open_workers
-from ovs.model import checks
-from ovs.model.errors import InputError
 from ovs.model.problem import Problem
-from ovs.sampling.options import Options
 from ovs.sampling.streams import LARGEST_SEED, draw_seed, solution_name
+from ovs.study.options import Options
 from ovs.study.session import check_candidates, check_problem
 
 _CHECKPOINTS_IF_EXACT = 25

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from attrs import frozen
 
-from ovs.model.errors import InputError, OvsError, suggest
+from ovs.errors import InputError, OvsError, suggest
 from ovs.model.problem import Problem
 from ovs.selection.procedure import label
 from ovs.study.optimize import optimize

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
+from ovs.errors import ModelError
 from ovs.experiments.comparison.methods import Solution
 from ovs.experiments.comparison.workers import Workers
-from ovs.model.errors import ModelError
 from ovs.model.problem import Problem, score_sign, status_of
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.options import Options
 from ovs.sampling.streams import solution_name
+from ovs.study.options import Options
 from ovs.study.session import session
 
 NO_ANSWER = -1

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ovs.model.words import counted, percent
 from ovs.study.wording import Facts, describe, figure, mean_and_range
+from ovs.words import counted, percent
 
 SHARES = ("correct", "good", "no_answer", "unacceptable", "stopped")
 QUALITY = ("opportunity_cost", "correct", "good", "no_answer", "unacceptable")

@@ -12,7 +12,7 @@ from typing import Any
 
 from attrs import frozen
 
-from ovs.model.errors import ModelError
+from ovs.errors import ModelError
 from ovs.study.progress import progress_bar
 
 
@@ -34,7 +34,7 @@ class Workers:
         from joblib import Parallel, delayed
         from joblib.externals.loky import BrokenProcessPool
 
-        from ovs.sampling.workers.parcel import pack_whole
+        from ovs.execution.pickling import pack_whole
 
         # Packed once and unpacked once a worker, so that a space keeps what it worked out.
         packed = pack_whole(job, "model or a method")
@@ -76,7 +76,7 @@ def open_workers(workers: Any, progress: bool) -> Iterator[Workers]:
 
     with ExitStack() as stack:
         if on_dask:
-            from ovs.sampling.workers.cluster import connect
+            from ovs.execution.cluster import connect
 
             client = connect(workers)
             if client is not workers:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
-from ovs.search.process import cholesky
-from ovs.search.surrogate import DISTRUST, Forecast
+from ovs.search.guided.process import cholesky
+from ovs.search.guided.surrogate import DISTRUST, Forecast
 
 _CONTENDERS = 64
 _OPTIMISTIC, _LIKELY, _RANDOM = 72, 16, 64

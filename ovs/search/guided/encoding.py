@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ovs.model.lattice import Lattice
+from ovs.space.lattice import Lattice
 
 _DEGREE_WEIGHTS = np.sqrt([3.0, 5.0, 7.0, 9.0]) * [1.0, 0.7, 0.3, 0.15]
 _MOST_CODES = 48

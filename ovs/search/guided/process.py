@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ovs.search.encoding import Encoding, Inputs, norms, squared_distances
+from ovs.search.guided.encoding import Encoding, Inputs, norms, squared_distances
 
 _COMMON = 4
 """The hyperparameters are logarithms. The first four are the variances of the smooth part, the

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ovs.model.lattice import Lattice, distinct
-from ovs.search.encoding import Encoding
-from ovs.search.surrogate import Surrogate
+from ovs.search.guided.encoding import Encoding
+from ovs.search.guided.surrogate import Surrogate
+from ovs.space.lattice import Lattice, distinct
 
 _LONGEST_STEP = 0.4
 _POOL = 320

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ovs.model.lattice import Lattice
 from ovs.sampling.sampler import Sampler
 from ovs.search.beliefs import measured
-from ovs.search.encoding import Encoding, squared_distances
+from ovs.search.guided.encoding import Encoding, squared_distances
+from ovs.space.lattice import Lattice
 
 _RECENT = 1500
 _BEST = 120

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.model.space import lattice_of
-from ovs.sampling.supply import BudgetSpent
-from ovs.search import proposals
-from ovs.search.allocation import allocate
+from ovs.sampling.fetcher import BudgetSpent
 from ovs.search.beliefs import preference, risk
 from ovs.search.context import SearchContext, Solution
-from ovs.search.scouting import Scouts
-from ovs.search.surrogate import Surrogate
+from ovs.search.guided import proposals
+from ovs.search.guided.allocation import allocate
+from ovs.search.guided.scouting import Scouts
+from ovs.search.guided.surrogate import Surrogate
 from ovs.selection.feasibility import Feasibility
+from ovs.space.space import lattice_of
 
 _GROWTH = 0.1
 """A step spends this share of what was spent before it."""

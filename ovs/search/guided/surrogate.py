@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovs.model.lattice import Lattice
 from ovs.sampling.sampler import Sampler
 from ovs.search.beliefs import Beliefs, measured
-from ovs.search.encoding import Encoding, squared_distances
-from ovs.search.process import Posterior, Process
+from ovs.search.guided.encoding import Encoding, squared_distances
+from ovs.search.guided.process import Posterior, Process
+from ovs.space.lattice import Lattice
 
 DISTRUST = 0.15
 """The error that is allowed for in a value, per unit of its distance from the pivot."""

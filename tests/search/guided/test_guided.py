@@ -3,9 +3,9 @@ import pytest
 import surfaces
 
 import ovs
-from ovs.model.space import lattice_of
-from ovs.search.encoding import Encoding
-from ovs.search.process import Process
+from ovs.search.guided.encoding import Encoding
+from ovs.search.guided.process import Process
+from ovs.space.space import lattice_of
 
 
 def mean_gap(problem, budget, runs=3, **options):

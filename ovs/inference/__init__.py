@@ -1,0 +1,1 @@
+"""Every interval, bound and check of an assumption: numbers in, numbers out."""

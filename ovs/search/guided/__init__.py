@@ -1,0 +1,1 @@
+"""The default search, which a model of the response surface guides."""

@@ -1,0 +1,1 @@
+"""The space of decisions: variables, rules, and drawing and moving under rules."""
