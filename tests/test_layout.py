@@ -10,8 +10,19 @@ import ovs
 
 ROOT = Path(ovs.__file__).parent
 LAYERS = [
-    *("model", "sampling", "selection", "search", "study"),
-    *("problems", "experiments", "report", "cli", "__main__"),
+    *("errors", "checks", "words", "space", "model", "sampling", "execution", "store"),
+    *(
+        "inference",
+        "selection",
+        "search",
+        "files",
+        "study",
+        "problems",
+        "experiments",
+        "report",
+        "cli",
+        "__main__",
+    ),
 ]
 
 
@@ -45,6 +56,20 @@ def test_imports_point_down():
         and LAYERS.index(target.split(".")[1]) > LAYERS.index(name.split(".")[1])
     ]
     assert not upward
+
+
+def test_every_module_has_a_layer_and_the_tests_mirror_them():
+    assert {name.split(".")[1] for name in MODULES} == set(LAYERS)
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
+    folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
+    assert folders - {"examples"} == packages
+
+
+def test_inference_takes_numbers_alone():
+    for name, path in MODULES.items():
+        if name.startswith("ovs.inference"):
+            inner = set(imported(ast.walk(ast.parse(path.read_text("utf-8"))))) & MODULES.keys()
+            assert all(m.startswith(("ovs.inference", "ovs.sampling.jit")) for m in inner), name
 
 
 def test_no_circle():

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ovs.cli.flags import flags, json_flag
+from ovs.cli.flags import flags, json_flag, reading_options
 from ovs.cli.output import Output, show_result
 from ovs.cli.terminal import note, reserved_output, say
 from ovs.errors import InputError
-from ovs.files.options import Reading, reading_options
+from ovs.files.options import Reading
 from ovs.words import counted
 
 if TYPE_CHECKING:

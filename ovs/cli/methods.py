@@ -41,8 +41,9 @@ def to_compare(study: Study) -> dict[str, Any]:
 
 
 def _usual(study: Study) -> list[str]:
-    if "candidates" in study or "search" in study or study.problem.space.names == ("system",):
-        return _CONSTRAINED_PROCEDURES if study.problem.constraints else _PROCEDURES
+    problem = study.problem
+    if "candidates" in study or "search" in study or problem.space.names == ("system",):
+        return _CONSTRAINED_PROCEDURES if problem.constraints else _PROCEDURES
     return _SEARCHES
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ovs.cli.flags import json_flag
+from ovs.cli.flags import json_flag, reading_options
 from ovs.cli.terminal import note, print_json, say, show_table
 from ovs.errors import InputError
-from ovs.files.options import LAYOUTS, Reading, reading_options
+from ovs.files.options import LAYOUTS, Reading
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint

@@ -87,7 +87,7 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
 def built_in(method: str) -> dict[str, type]:
     """The package's searches (for "run") or selection procedures (for "select"), by name."""
     home = {"run": "ovs.search.", "select": "ovs.selection."}[method]
-    exported = {name: getattr(ovs, name) for name in ovs.__all__ if name[0].isupper()}
+    exported = {name: getattr(ovs, name) for name in dir(ovs) if name[0].isupper()}
     return {
         name: kind
         for name, kind in exported.items()

@@ -18,17 +18,17 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from ovs.errors import InputError, OvsError
 from ovs.execution.processes import Processes
-from ovs.execution.worker import Job, Report, Trouble
+from ovs.execution.worker import Job, JobError, Report
 
 _CONNECT_SECONDS = 10
-_CENSUS_SECONDS = 2
+_RECOUNT_SECONDS = 2
 
 
-class _Depot(WorkerPlugin):
+class _ModelPlugin(WorkerPlugin):
     """Brings the model once to every Dask worker, those that join later included."""
 
-    def __init__(self, parcel: bytes, timeout: float | None) -> None:
-        self._parcel, self._timeout = parcel, timeout
+    def __init__(self, pickled_model: bytes, timeout: float | None) -> None:
+        self._pickled_model, self._timeout = pickled_model, timeout
 
     def setup(self, worker: Any) -> None:
         self._pools: list[Processes] = []
@@ -44,7 +44,7 @@ class _Depot(WorkerPlugin):
     def run(self, job: Job) -> Report:
         with self._lock:
             pool = self._pools.pop() if self._pools else None
-        pool = pool or Processes(self._parcel, 1, self._timeout, threads=1)
+        pool = pool or Processes(self._pickled_model, 1, self._timeout, threads=1)
         pool.submit(job, None)
         finished: list[tuple[Any, Report]] = []
         while not finished and not self._closed:
@@ -58,8 +58,12 @@ class _Depot(WorkerPlugin):
 
 
 def _run(name: str, job: Job) -> Report:
-    depot: Any = get_worker().plugins.get(name)
-    return depot.run(job) if depot else Report(trouble=Trouble(None, "it had no model", died=True))
+    plugin: Any = get_worker().plugins.get(name)
+    return (
+        plugin.run(job)
+        if plugin
+        else Report(job_error=JobError(None, "it had no model", died=True))
+    )
 
 
 class Cluster:
@@ -67,23 +71,23 @@ class Cluster:
 
     overhead = 5e-3
 
-    def __init__(self, parcel: bytes, cluster: Client | str, timeout: float | None) -> None:
+    def __init__(self, pickled_model: bytes, cluster: Client | str, timeout: float | None) -> None:
         self.size = 1
-        self._cluster, self._depot = cluster, _Depot(parcel, timeout)
+        self._cluster, self._plugin = cluster, _ModelPlugin(pickled_model, timeout)
         self._client: Any = None
         self._name = ""
         self._tickets: dict[Any, Any] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._next_census = 0.0
+        self._next_recount = 0.0
 
     @property
     def idle(self) -> int:
-        if time.monotonic() > self._next_census:
+        if time.monotonic() > self._next_recount:
             client = self._client or self._connect()
             if client.status != "running":
                 raise OvsError(f"The connection to the Dask scheduler is lost ({client.status}).")
             self.size = max(1, sum(client.nthreads().values()))
-            self._next_census = time.monotonic() + _CENSUS_SECONDS
+            self._next_recount = time.monotonic() + _RECOUNT_SECONDS
         return max(0, self.size - len(self._tickets))
 
     def submit(self, job: Job, ticket: Any) -> None:
@@ -94,7 +98,7 @@ class Cluster:
     def collect(self, patience: float) -> list[tuple[Any, Report]]:
         futures = []
         with suppress(queue.Empty):
-            futures.append(self._done.get(timeout=min(patience, _CENSUS_SECONDS)))
+            futures.append(self._done.get(timeout=min(patience, _RECOUNT_SECONDS)))
             while True:
                 futures.append(self._done.get_nowait())
         try:
@@ -106,7 +110,7 @@ class Cluster:
     def close(self) -> None:
         client, self._client = self._client, None
         futures, self._tickets = list(self._tickets), {}
-        self._done, self._next_census = queue.SimpleQueue(), 0.0
+        self._done, self._next_recount = queue.SimpleQueue(), 0.0
         if client is not None and client.status == "running":
             with suppress(OSError, ValueError):
                 client.cancel(futures)
@@ -118,7 +122,7 @@ class Cluster:
         client = connect(self._cluster)
         self._client, self._name = client, f"ovs-{uuid.uuid4().hex}"
         try:
-            client.register_plugin(self._depot, name=self._name)
+            client.register_plugin(self._plugin, name=self._name)
         except ImportError as error:
             raise InputError(
                 f"Install ovs on the Dask scheduler and on every Dask worker: {error}."
@@ -142,4 +146,4 @@ def _report(future: Any) -> Report:
     try:
         return future.result()
     except (KilledWorker, CancelledError) as error:
-        return Report(trouble=Trouble(None, f"Dask gave it up: {error!r}", died=True))
+        return Report(job_error=JobError(None, f"Dask gave it up: {error!r}", died=True))

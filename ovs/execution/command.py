@@ -22,7 +22,7 @@ import numpy as np
 from attrs import field, frozen
 
 from ovs.errors import InputError, ModelError, suggest
-from ovs.execution.termination import Overdue, ending, family, kill
+from ovs.execution.termination import Overdue, describe_exit, kill, process_tree
 from ovs.sampling.streams import seed_of
 
 _STDOUT, _STDERR = "ovs-stdout.txt", "ovs-stderr.txt"
@@ -100,9 +100,9 @@ class Command:
             _run(args, scratch)
             outputs = _read(scratch, output, needed)
         except _Failed as failure:
-            raise ModelError(f"the program {failure}\n{_evidence(args, scratch)}") from None
+            raise ModelError(f"the program {failure}\n{_describe_run(args, scratch)}") from None
         except Overdue as overdue:
-            overdue.add_note(_evidence(args, scratch))
+            overdue.add_note(_describe_run(args, scratch))
             raise
         except KeyboardInterrupt:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -239,11 +239,11 @@ def _run(args: list[str], scratch: Path) -> None:
     try:
         process.wait()
     except BaseException:
-        kill(family(process.pid))
+        kill(process_tree(process.pid))
         process.wait()
         raise
     if process.returncode:
-        raise _Failed(f"{ending(process.returncode)}.")
+        raise _Failed(f"{describe_exit(process.returncode)}.")
 
 
 def _tail(path: Path, most: int) -> str:
@@ -292,7 +292,7 @@ def _last_value(text: str) -> float | dict[str, Any] | None:
     return None
 
 
-def _evidence(args: list[str], scratch: Path) -> str:
+def _describe_run(args: list[str], scratch: Path) -> str:
     lines = []
     with suppress(OSError):
         lines = _tail(scratch / _STDERR, _MOST_ERROR_BYTES).splitlines()[-_MOST_ERROR_LINES:]

@@ -11,7 +11,7 @@ _PIECE_SECONDS = 5e-5
 _MOST_UNUSED, _MOST_UNUSED_IF_QUICK = 0.2, 0.5
 
 
-class Pace:
+class JobSizer:
     """`overhead` is the time that it takes to send a job and get its report.
 
     A *quick* model is one for which that matters: what is asked of it is lengthened, so that

@@ -12,9 +12,9 @@ from attrs import evolve
 
 from ovs.errors import InputError
 from ovs.execution.command import Command, check_command
-from ovs.execution.serial import Serial
+from ovs.execution.serial import SerialExecutor
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Source
+from ovs.sampling.executor import Executor
 
 MOST_WORKERS = 1024
 
@@ -39,10 +39,10 @@ def check_workers(name: str, value: Any) -> None:
     )
 
 
-def open_runner(
+def open_model(
     problem: Problem, *, workers: Any = 1, timeout: float | None = None, tolerant: bool = False
-) -> Source:
-    """The source that calls the model. No worker starts before a replication is asked for."""
+) -> Executor:
+    """The executor that calls the model. No worker starts before a replication is asked for."""
     local = isinstance(workers, Integral)
     if isinstance(command := problem.simulate, Command):
         if problem.vectorized:
@@ -51,17 +51,16 @@ def open_runner(
         problem = evolve(problem, simulate=partial(command, needed=problem.outputs))
     single = local and workers == 1
     if single and timeout is None:
-        return Serial(problem, tolerant=tolerant)
+        return SerialExecutor(problem, tolerant=tolerant)
 
-    from ovs.execution.parallel import Parallel, Pool
+    from ovs.execution.parallel import ParallelExecutor, Pool
     from ovs.execution.pickling import pack
     from ovs.execution.processes import CORES, Processes
 
-    pool: Pool
     if local:
-        pool = Processes(pack(problem), CORES if workers == -1 else int(workers), timeout)
+        pool: Pool = Processes(pack(problem), CORES if workers == -1 else int(workers), timeout)
     else:
         from ovs.execution.cluster import Cluster
 
         pool = Cluster(pack(problem), workers, timeout)
-    return Parallel(problem, pool, tolerant=tolerant, exact=single)
+    return ParallelExecutor(problem, pool, tolerant=tolerant, exact=single)

@@ -1,4 +1,4 @@
-"""Answers requests from a pool of workers, exactly as the serial source would answer them."""
+"""Answers requests from a pool of workers, exactly as the serial executor would answer them."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ import numpy as np
 from attrs import define
 
 from ovs.errors import ModelError
-from ovs.execution.job_sizes import Pace
-from ovs.execution.repeatability import Audit, Mark, Watch
-from ovs.execution.worker import Job, Report, Trouble
+from ovs.execution.job_sizes import JobSizer
+from ovs.execution.repeatability import Mark, RandomnessLog, RepeatabilityCheck
+from ovs.execution.worker import Job, JobError, Report
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Delivery, Failure, Request, Source
-from ovs.sampling.fetcher import block_at
-from ovs.sampling.streams import Series
+from ovs.sampling.executor import Executor, Failure, Request, Response
+from ovs.sampling.streams import Series, block_at
 
 _CLOSING_SECONDS = 0.3
 
@@ -70,7 +69,7 @@ class _Piece:
         return not (self.outcome is None or isinstance(self.outcome, np.ndarray))
 
 
-class Parallel(Source):
+class ParallelExecutor(Executor):
     """Look-ahead, failed or not, is kept back here until it is asked for.
 
     With `exact`, there is neither look-ahead nor batching, so that no call is made in vain.
@@ -79,9 +78,9 @@ class Parallel(Source):
     def __init__(self, problem: Problem, pool: Pool, *, tolerant: bool, exact: bool) -> None:
         self._vectorized, self._width = problem.vectorized, len(problem.outputs)
         self._pool, self._tolerant, self._exact = pool, tolerant, exact
-        self._audit, self._pace = Audit(problem), Pace(pool.overhead)
-        self._watch: Watch | None = None
-        self._breakdown: BaseException | None = None
+        self._repeatability, self._sizer = RepeatabilityCheck(problem), JobSizer(pool.overhead)
+        self._log: RandomnessLog | None = None
+        self._fatal_error: BaseException | None = None
         self._deaths: Counter[Mark] = Counter()
         self._used = self._spare = self._losses = 0
         # What was delivered beyond a request counts as used once its series asks for more.
@@ -94,25 +93,25 @@ class Parallel(Source):
         self._guesses: Iterator[_Piece] = iter(())
         self._waiting = self._running = 0
 
-    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
-        auditing = not self._audit.settled
-        self._watch = self._audit.watch(requests) if auditing else None
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Response:
+        checking = not self._repeatability.settled
+        self._log = self._repeatability.new_log(requests) if checking else None
         try:
-            delivery = self._fetch(requests, 0 if self._exact else ahead)
+            response = self._fetch(requests, 0 if self._exact else ahead)
         except KeyboardInterrupt:  # it may have cut a message in two
             self._pool.close()
             self._forget()
             raise
-        if auditing:
-            self._audit.review(requests, delivery, self._watch)
-        return delivery
+        if checking:
+            self._repeatability.review(requests, response, self._log)
+        return response
 
     def warnings(self) -> list[str]:
-        return self._audit.warnings()
+        return self._repeatability.warnings()
 
     def close(self) -> None:
         """Look-ahead that is about to finish may do so, which saves starting new workers."""
-        deadline = time.monotonic() + _CLOSING_SECONDS * (self._pace.cost < _CLOSING_SECONDS)
+        deadline = time.monotonic() + _CLOSING_SECONDS * (self._sizer.cost < _CLOSING_SECONDS)
         try:
             while self._running:
                 self._collect(max(0.0, deadline - time.monotonic()))
@@ -122,17 +121,17 @@ class Parallel(Source):
             self._pool.close()
             self._forget()
 
-    def _fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+    def _fetch(self, requests: Sequence[Request], ahead: int) -> Response:
         used = sum(n + self._surplus.pop((series.key, series.name), 0) for series, _, n in requests)
         self._used += used
         # Once there has been a race, other requests are mostly the first stage of the next one.
         self._spare = spare = ahead or max(0, self._spare - used)
         extension = 0
-        if spare and self._pace.quick:
-            room = min(spare, self._pace.room(self.simulated, self._used, self._pool.size))
-            extension = self._pace.extension(room, len(requests), self._pool.size)
+        if spare and self._sizer.quick:
+            room = min(spare, self._sizer.room(self.simulated, self._used, self._pool.size))
+            extension = self._sizer.extension(room, len(requests), self._pool.size)
         orders = [self._order(request, extension) for request in requests]
-        self._guesses = self._guess(requests, orders, 0 if self._pace.quick else spare)
+        self._guesses = self._guess(requests, orders, 0 if self._sizer.quick else spare)
 
         parts = [np.empty((0, self._width))]
         lengths: list[int] = []
@@ -155,8 +154,8 @@ class Parallel(Source):
                 self._surplus[series.key, series.name] = at - end
             if not order.track:
                 self._tracks.pop((series.key, series.name), None)
-        self._pace.count(sum(lengths), sequential=ahead > 0)
-        return Delivery(np.concatenate(parts), lengths, failures)
+        self._sizer.count(sum(lengths), sequential=ahead > 0)
+        return Response(np.concatenate(parts), lengths, failures)
 
     def _outcome(self, order: _Order, rest: Request) -> np.ndarray | Failure | BaseException:
         """Keep the workers busy until the first piece of what an order lacks has run."""
@@ -168,8 +167,8 @@ class Parallel(Source):
             elif piece.outcome is not None:
                 del track[first]
                 return piece.outcome
-            elif self._breakdown:
-                raise self._breakdown
+            elif self._fatal_error:
+                raise self._fatal_error
             else:
                 self._dispatch()
                 self._collect(1.0 if self._running else 0.0)
@@ -215,7 +214,7 @@ class Parallel(Source):
             if ahead < 0:
                 return
             if piece is None:
-                if self._pace.room(self.simulated, self._used, self._pool.size * count) < count:
+                if self._sizer.room(self.simulated, self._used, self._pool.size * count) < count:
                     return
                 piece = track[at] = _Piece(series, at, count, _Order(track, 0))
                 self._tracks[series.key, series.name] = track
@@ -227,14 +226,14 @@ class Parallel(Source):
 
     def _dispatch(self) -> None:
         while idle := self._pool.idle:
-            pieces = self._take(1 if self._exact else self._pace.job_size(self._waiting, idle))
+            pieces = self._take(1 if self._exact else self._sizer.job_size(self._waiting, idle))
             if not pieces and (guess := next(self._guesses, None)):
                 pieces = [guess]
             if not pieces:
                 return
             requests = [(piece.series, piece.first, piece.count) for piece in pieces]
-            watch = self._watch and Watch(self._watch.marks)
-            self._pool.submit(Job(requests, 3 * self._pace.longest, watch), pieces)
+            log = self._log and RandomnessLog(self._log.marks)
+            self._pool.submit(Job(requests, 3 * self._sizer.longest, log), pieces)
             self.simulated += sum(piece.count for piece in pieces)
             self._running += 1
 
@@ -257,18 +256,18 @@ class Parallel(Source):
         finished = self._pool.collect(patience)
         self._running -= len(finished)
         for pieces, report in finished:
-            if report.watch and self._watch:
-                self._watch.seen.update(report.watch.seen)
+            if report.log and self._log:
+                self._log.seen.update(report.log.seen)
             self._absorb(pieces, report)
 
     def _absorb(self, pieces: list[_Piece], report: Report) -> None:
         """Share a report out among its job's pieces, and queue again those left without one."""
-        rows, trouble = np.frombuffer(report.outputs).reshape(-1, self._width), report.trouble
+        rows, job_error = np.frombuffer(report.outputs).reshape(-1, self._width), report.job_error
         if len(rows):
             calls = len(pieces) if self._vectorized else len(rows)
-            self._pace.measure(report.seconds, len(rows), calls)
-        culprit = -1 if trouble is None or trouble.offset is None else trouble.offset
-        cuts = () if self._vectorized else sorted({len(rows), culprit, culprit + 1})
+            self._sizer.measure(report.seconds, len(rows), calls)
+        failed_offset = -1 if job_error is None or job_error.offset is None else job_error.offset
+        cuts = () if self._vectorized else sorted({len(rows), failed_offset, failed_offset + 1})
         unsorted, again, offset = pieces[::-1], [], 0
         while unsorted:
             piece = unsorted.pop()
@@ -279,33 +278,33 @@ class Parallel(Source):
                 piece.outcome = rows[offset : offset + piece.count]
                 if self.on_result is not None:
                     self.on_result(piece.series, piece.first, piece.outcome)
-            elif trouble and offset == culprit:
-                self._blame(piece, trouble)
-            elif offset > culprit:
+            elif job_error and offset == failed_offset:
+                self._record_error(piece, job_error)
+            elif offset > failed_offset:
                 self.simulated -= piece.count  # it never began
             if piece.outcome is None:
                 again.append(piece)
             offset += piece.count
         self._queue.extendleft(reversed(again))
         self._waiting += sum(piece.count for piece in again)
-        self._losses = self._losses + 1 if trouble and culprit < 0 else 0
-        if trouble and self._losses > (0 if trouble.fatal else 2 * self._pool.size):
-            self._breakdown = trouble.unpacked() or ModelError(
-                f"Worker after worker was lost before it could call the model: {trouble.cause}."
+        self._losses = self._losses + 1 if job_error and failed_offset < 0 else 0
+        if job_error and self._losses > (0 if job_error.fatal else 2 * self._pool.size):
+            self._fatal_error = job_error.unpacked() or ModelError(
+                f"Worker after worker was lost before it could call the model: {job_error.cause}."
             )
 
-    def _blame(self, piece: _Piece, trouble: Trouble) -> None:
-        cause = trouble.cause
-        if trouble.died:
+    def _record_error(self, piece: _Piece, job_error: JobError) -> None:
+        cause = job_error.cause
+        if job_error.died:
             mark = piece.series.key, piece.series.name, piece.first
             self._deaths[mark] += 1
             if self._deaths[mark] == 1:  # it may be innocent
                 return
             cause += ", and so had the one that ran it before."
         piece.order.reach = min(piece.order.reach, piece.first)
-        if trouble.fatal:
-            piece.outcome = trouble.unpacked()
+        if job_error.fatal:
+            piece.outcome = job_error.unpacked()
             return
-        piece.outcome = Failure(piece.series, piece.first, cause, trouble.unpacked())
+        piece.outcome = Failure(piece.series, piece.first, cause, job_error.unpacked())
         if self.on_failure is not None:
             self.on_failure(piece.outcome)

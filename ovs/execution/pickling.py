@@ -60,7 +60,7 @@ def pack_whole(value: Any, noun: str = "model") -> bytes:
     import them, and would miss any setting that was changed since."""
     with ExitStack() as stack, suppress(Exception):  # such a file may hold a lock, say
         registered = cloudpickle.list_registry_pickle_by_value()
-        for module in filter(_travels, _own_modules()):
+        for module in filter(_is_loose_file, _own_modules()):
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -107,7 +107,7 @@ def _own_names(names: tuple[str, ...]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _travels(module: ModuleType) -> bool:
+def _is_loose_file(module: ModuleType) -> bool:
     """Whether a module is a loose file, and not part of a package that workers can import."""
     if "." not in module.__name__ and not hasattr(module, "__path__"):
         return True

@@ -26,11 +26,11 @@ from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 from ovs.execution import worker as w
 from ovs.execution.pickling import last_edit
-from ovs.execution.termination import ending, family, kill
-from ovs.execution.worker import POSIX, Job, Load, Report, Trouble
+from ovs.execution.termination import describe_exit, kill, process_tree
+from ovs.execution.worker import POSIX, Job, JobError, Load, Report
 
-_PATROL_SECONDS = 0.05
-_LAST_WORDS_SECONDS = 0.5
+_INSPECTION_SECONDS = 0.05
+_CLEAN_UP_SECONDS = 0.5
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -41,9 +41,9 @@ _THREAD_LIMITS = (
 CORES = cpu_count()
 
 _lock = threading.RLock()
-_reserve: list[_Process] = []
+_kept_workers: list[_Process] = []
 if POSIX:
-    os.register_at_fork(after_in_child=_reserve.clear)
+    os.register_at_fork(after_in_child=_kept_workers.clear)
 
 
 class _Process:
@@ -52,15 +52,15 @@ class _Process:
     def __init__(self, home: tuple[Any, ...], limits: dict[str, str]) -> None:
         self.home, self.born, self.released = home, time.time(), 0.0
         self.connection, theirs = multiprocessing.Pipe()
-        lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
+        parent_pipe, self._parent_pipe = multiprocessing.Pipe(duplex=False)
         descriptor, self._path = tempfile.mkstemp(prefix="ovs-worker-")
         with open(descriptor, "wb") as file:
             file.write(bytes(16))
         self.stopwatch = w.open_stopwatch(self._path)
         self.process = loky.get_context("loky").Process(
-            target=w.serve, args=(theirs, lifeline, self._path), daemon=True, env=limits
+            target=w.serve, args=(theirs, parent_pipe, self._path), daemon=True, env=limits
         )
-        with theirs, lifeline:
+        with theirs, parent_pipe:
             self.process.start()
 
     def send(self, message: Load | Job | None) -> None:
@@ -80,22 +80,25 @@ class _Process:
 
     def interrupt(self, signal_name: str) -> list[Any]:
         """Let the model's `finally` blocks run. Returns the processes to `end` afterwards."""
-        relatives = family(self.process.pid)
+        processes = process_tree(self.process.pid)
         if POSIX and self.running()[0] is not None:
             with suppress(OSError):
                 os.kill(self.process.pid, getattr(signal, signal_name))
-        return relatives
+        return processes
 
-    def end(self, relatives: list[Any] | None = None) -> int:
+    def end(self, processes: list[Any] | None = None) -> int:
         """Kill the worker and all that it started, and return its exit code."""
         with _lock:
-            kill((family(self.process.pid) if self.process.is_alive() else []) + (relatives or []))
+            kill(
+                (process_tree(self.process.pid) if self.process.is_alive() else [])
+                + (processes or [])
+            )
             if POSIX:
                 with suppress(OSError):  # reaches those whose parents have gone
                     os.killpg(self.process.pid, signal.SIGKILL)
             self.process.join()
         self.connection.close()
-        self._lifeline.close()
+        self._parent_pipe.close()
         with suppress(OSError):
             os.unlink(self._path)
         return int(self.process.exitcode or 0)
@@ -129,14 +132,16 @@ class Processes:
 
     overhead = 2e-4
 
-    def __init__(self, parcel: bytes, size: int, timeout: float | None, threads: int = 0) -> None:
+    def __init__(
+        self, pickled_model: bytes, size: int, timeout: float | None, threads: int = 0
+    ) -> None:
         self.size = size
-        self._parcel, self._timeout = parcel, timeout
+        self._pickled_model, self._timeout = pickled_model, timeout
         self._threads = str(threads or max(1, CORES // size))
         self._idle: list[_Process] = []
         self._busy: dict[Any, tuple[_Process, Any]] = {}
-        self._interval = min(_PATROL_SECONDS, (timeout or 1) / 10)
-        self._next_patrol = self._last_job_seconds = 0.0
+        self._interval = min(_INSPECTION_SECONDS, (timeout or 1) / 10)
+        self._next_inspection = self._last_job_seconds = 0.0
 
     @property
     def idle(self) -> int:
@@ -144,7 +149,7 @@ class Processes:
 
     def submit(self, job: Job, ticket: Any) -> None:
         if not self._idle:
-            self._hire()
+            self._start_workers()
         worker = self._idle.pop()
         self._busy[worker.connection] = worker, ticket
         worker.send(job)
@@ -152,12 +157,12 @@ class Processes:
     def collect(self, patience: float) -> list[tuple[Any, Report]]:
         reports: dict[Any, Report] = {}
         if patience:
-            w.linger(self._busy, self._last_job_seconds)
+            w.busy_wait(self._busy, self._last_job_seconds)
         for connection in wait(self._busy, min(patience, self._interval)):
             worker = self._busy[connection][0]
             reports[connection] = worker.receive() or _death(worker)
-        if time.monotonic() > self._next_patrol:
-            self._next_patrol = time.monotonic() + self._interval
+        if time.monotonic() > self._next_inspection:
+            self._next_inspection = time.monotonic() + self._interval
             for connection, (worker, _) in self._busy.items():
                 if connection not in reports and (report := self._inspect(worker)):
                     reports[connection] = report
@@ -173,9 +178,9 @@ class Processes:
     def close(self) -> None:
         busy = [worker for worker, _ in self._busy.values() if not worker.connection.closed]
         idle, self._idle, self._busy = self._idle, [], {}
-        relatives = [worker.interrupt("SIGINT") for worker in busy]
-        deadline = time.monotonic() + _LAST_WORDS_SECONDS
-        for worker, others in zip(busy, relatives, strict=True):
+        processes = [worker.interrupt("SIGINT") for worker in busy]
+        deadline = time.monotonic() + _CLEAN_UP_SECONDS
+        for worker, others in zip(busy, processes, strict=True):
             if worker.running()[0] is not None:
                 worker.connection.poll(max(0, deadline - time.monotonic()))
             worker.end(others)
@@ -183,33 +188,33 @@ class Processes:
             worker.send(None)
             worker.released = time.monotonic()
         with _lock:
-            _reserve.extend(idle)
+            _kept_workers.extend(idle)
 
-    def _hire(self) -> None:
+    def _start_workers(self) -> None:
         """Fill every vacancy: from the reserve, unless those workers may have stale imports."""
         limits = {name: os.environ.get(name, self._threads) for name in _THREAD_LIMITS}
         home, edited = (os.getcwd(), list(sys.path), limits), last_edit()
-        hired: list[_Process] = []
+        workers: list[_Process] = []
         with _lock:
-            while _reserve and len(hired) < self.idle:
-                worker = _reserve.pop()
+            while _kept_workers and len(workers) < self.idle:
+                worker = _kept_workers.pop()
                 rested = time.monotonic() - worker.released < 0.9 * w.IDLE_SECONDS
                 if worker.home == home and rested and not worker.born < edited < time.time():
-                    hired.append(worker)
+                    workers.append(worker)
                 else:
                     worker.end()
         try:
-            while len(hired) < self.idle:
+            while len(workers) < self.idle:
                 with _starting():
-                    hired.append(_Process(home, limits))
-            load = Load(self._parcel, {**os.environ, **limits}, sys.stdout is sys.stderr)
-            for worker in hired:
+                    workers.append(_Process(home, limits))
+            load = Load(self._pickled_model, {**os.environ, **limits}, sys.stdout is sys.stderr)
+            for worker in workers:
                 worker.send(load)
         except BaseException:
-            for worker in hired:
+            for worker in workers:
                 worker.end()
             raise
-        self._idle = hired
+        self._idle = workers
 
     def _inspect(self, worker: _Process) -> Report | None:
         with _lock:
@@ -219,21 +224,21 @@ class Processes:
         offset, seconds = worker.running()
         if self._timeout is None or seconds <= self._timeout:
             return None
-        relatives = worker.interrupt("SIGUSR1")
-        answered = POSIX and worker.connection.poll(_LAST_WORDS_SECONDS)
+        processes = worker.interrupt("SIGUSR1")
+        answered = POSIX and worker.connection.poll(_CLEAN_UP_SECONDS)
         report = worker.receive() if answered else None
-        worker.end(relatives)
+        worker.end(processes)
         cause = f"it was stopped at the timeout of {self._timeout:g} s."
-        if report and report.trouble and report.trouble.fatal:
-            notes, trace = report.trouble.cause, report.trouble.trace
+        if report and report.job_error and report.job_error.fatal:
+            notes, trace = report.job_error.cause, report.job_error.trace
             return Report(
-                trouble=Trouble(offset, cause + notes, pickle.dumps(TimeoutError()), trace)
+                job_error=JobError(offset, cause + notes, pickle.dumps(TimeoutError()), trace)
             )
-        return Report(trouble=Trouble(offset, cause))
+        return Report(job_error=JobError(offset, cause))
 
 
 def _death(worker: _Process) -> Report:
     with _lock:
-        worker.process.join(_LAST_WORDS_SECONDS)
-    cause = f"its process {ending(worker.end())}"
-    return Report(trouble=Trouble(worker.running()[0], cause, died=True))
+        worker.process.join(_CLEAN_UP_SECONDS)
+    cause = f"its process {describe_exit(worker.end())}"
+    return Report(job_error=JobError(worker.running()[0], cause, died=True))

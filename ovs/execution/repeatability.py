@@ -14,7 +14,7 @@ from weakref import WeakSet
 import numpy as np
 
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Delivery, Request
+from ovs.sampling.executor import Request, Response
 from ovs.sampling.streams import Series
 
 Mark = tuple[bytes, str, int]
@@ -27,11 +27,11 @@ _MEND = (
     "{seed}) at the start of each replication."
 )
 
-_sound: WeakSet[Problem] = WeakSet()
-"""Problems that have passed, so that many short runs pay for one audit."""
+_passed: WeakSet[Problem] = WeakSet()
+"""Problems that have passed, so that many short runs pay for one check."""
 
 
-class Conduct(NamedTuple):
+class RandomnessUse(NamedTuple):
     """Where one call took its randomness from."""
 
     drew: bool
@@ -39,29 +39,29 @@ class Conduct(NamedTuple):
     unseeded: frozenset[str]
 
 
-class Watch:
-    """Records the conduct of the marked calls, in whichever process makes them."""
+class RandomnessLog:
+    """Records the use of randomness in the marked calls, in whichever process makes them."""
 
     def __init__(self, marks: frozenset[Mark]) -> None:
         self.marks = marks
-        self.seen: dict[Mark, Conduct] = {}
+        self.seen: dict[Mark, RandomnessUse] = {}
 
     def around(self, simulate: Callable[..., Any]) -> Callable[..., Any]:
         def watched(x: dict[str, Any], rng: Any, *n: int) -> Any:
-            dealer = rng.bit_generator.seed_seq
-            mark = _mark(dealer.series, dealer.replication)
+            generator = rng.bit_generator.seed_seq
+            mark = _mark(generator.series, generator.replication)
             if mark not in self.marks:
                 return simulate(x, rng, *n)
-            words, seeds, before = _words(rng), dealer.seeds_taken, _global_states()
+            words, seeds, before = _words(rng), generator.seeds_taken, _global_states()
             returned = simulate(x, rng, *n)
             moved = (
                 name
                 for name, after in _global_states().items()
                 if name in before and _follows(before[name], after)
             )
-            self.seen[mark] = Conduct(
-                _words(rng) != words or dealer.spawned > 0,
-                dealer.seeds_taken > seeds,
+            self.seen[mark] = RandomnessUse(
+                _words(rng) != words or generator.spawned > 0,
+                generator.seeds_taken > seeds,
                 frozenset(moved),
             )
             return returned
@@ -69,19 +69,19 @@ class Watch:
         return watched
 
 
-class Audit:
-    """Call `watch` before a fetch and `review` after it, until the audit is `settled`."""
+class RepeatabilityCheck:
+    """Call `new_log` before a fetch and `review` after it, until the check is `settled`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.settled = problem in _sound
+        self.settled = problem in _passed
         self._problem = problem
         self._known: set[tuple[bytes, str]] = set()
-        self._conduct: list[Conduct] = []
+        self._uses: list[RandomnessUse] = []
         self._varied = False
         self._unrepeatable: str | None = None
 
-    def watch(self, requests: Sequence[Request]) -> Watch | None:
-        if self._conduct:
+    def new_log(self, requests: Sequence[Request]) -> RandomnessLog | None:
+        if self._uses:
             return None
         marks: list[Mark] = []
         for series, first, count in requests:
@@ -89,32 +89,34 @@ class Audit:
                 marks += [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
             if len(marks) == _WATCHED_SERIES * _WATCHED_CALLS:
                 break
-        return Watch(frozenset(marks)) if marks else None
+        return RandomnessLog(frozenset(marks)) if marks else None
 
-    def review(self, requests: Sequence[Request], delivery: Delivery, watch: Watch | None) -> None:
-        end, seen = 0, {} if watch is None else watch.seen
-        for (series, first, count), length in zip(requests, delivery.lengths, strict=True):
-            rows = delivery.values[end : end + min(count, length)]
+    def review(
+        self, requests: Sequence[Request], response: Response, log: RandomnessLog | None
+    ) -> None:
+        end, seen = 0, {} if log is None else log.seen
+        for (series, first, count), length in zip(requests, response.lengths, strict=True):
+            rows = response.values[end : end + min(count, length)]
             end += length
             if (series.key, series.name) in self._known:
                 continue
             self._known.add((series.key, series.name))
             marks = [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
-            conduct = [seen[mark] for mark in marks if mark in seen]
-            if len(rows) < _WATCHED_CALLS or (self._varied and not conduct):
+            uses = [seen[mark] for mark in marks if mark in seen]
+            if len(rows) < _WATCHED_CALLS or (self._varied and not uses):
                 continue
             varies = bool((rows != rows[0]).any())
             self._varied |= varies
-            self._conduct += conduct
-            if varies and conduct and not any(call.drew or call.took_seed for call in conduct):
+            self._uses += uses
+            if varies and uses and not any(call.drew or call.took_seed for call in uses):
                 self._unrepeatable = "its outputs vary although it never uses its stream"
-        if not self._conduct:
+        if not self._uses:
             return
-        if unseeded := frozenset.intersection(*(call.unseeded for call in self._conduct)):
+        if unseeded := frozenset.intersection(*(call.unseeded for call in self._uses)):
             self._unrepeatable = f"it draws from the global generator of {min(unseeded)} unseeded"
-        self.settled = self._varied or any(call.drew for call in self._conduct)
+        self.settled = self._varied or any(call.drew for call in self._uses)
         if self.settled and not self._unrepeatable:
-            _sound.add(self._problem)
+            _passed.add(self._problem)
 
     def warnings(self) -> list[str]:
         if self._unrepeatable:
@@ -122,7 +124,7 @@ class Audit:
                 f"The model is not repeatable from its seed: {self._unrepeatable}, so the same "
                 f"seed may give another result. {_MEND}"
             ]
-        if self._conduct and not self.settled:
+        if self._uses and not self.settled:
             return [
                 "The model seems to ignore its stream: the first replications of each solution "
                 "were identical. If it is deterministic, that is as it should be. If not, look "

@@ -11,7 +11,7 @@ class Overdue(BaseException):
     """Raised inside a replication whose time is up. Notes added to it join the failure's cause."""
 
 
-def family(pid: int) -> list[Any]:
+def process_tree(pid: int) -> list[Any]:
     """A process and its descendants, to be listed before any of them ends and orphans the rest."""
     import psutil
 
@@ -30,7 +30,7 @@ def kill(processes: list[Any]) -> None:
             process.kill()
 
 
-def ending(exit_code: int) -> str:
+def describe_exit(exit_code: int) -> str:
     """What completes "the process ..." for an exit code as `subprocess` gives it."""
     if exit_code >= 0:
         return f"ended with exit code {exit_code}"

@@ -21,9 +21,9 @@ import cloudpickle
 import numpy as np
 
 from ovs.errors import InputError
-from ovs.execution.repeatability import Watch
-from ovs.execution.serial import Serial
-from ovs.execution.termination import Overdue, family, kill
+from ovs.execution.repeatability import RandomnessLog
+from ovs.execution.serial import SerialExecutor
+from ovs.execution.termination import Overdue, kill, process_tree
 from ovs.sampling.executor import Failure, Request
 
 POSIX = os.name == "posix"
@@ -38,20 +38,20 @@ the call that is running, and when that call began (0 if none is running)."""
 class Load(NamedTuple):
     """Starts a run. None, in place of a message, ends it."""
 
-    parcel: bytes
+    pickled_model: bytes
     environment: dict[str, str]
     prints_to_stderr: bool
 
 
 class Job(NamedTuple):
-    """Calls to make in order, up to the first trouble or until `seconds` have passed."""
+    """Calls to make in order, up to the first error or until `seconds` have passed."""
 
     requests: list[Request]
     seconds: float
-    watch: Watch | None
+    log: RandomnessLog | None
 
 
-class Trouble(NamedTuple):
+class JobError(NamedTuple):
     """What ended a job, `offset` replications into it (None: outside any call of the model).
 
     A `fatal` exception is raised whatever `on_error` says. `died` says that the process did.
@@ -82,8 +82,8 @@ class Report(NamedTuple):
 
     outputs: bytes = b""
     seconds: float = 0.0
-    trouble: Trouble | None = None
-    watch: Watch | None = None
+    job_error: JobError | None = None
+    log: RandomnessLog | None = None
 
 
 def open_stopwatch(path: str) -> Any:
@@ -91,13 +91,13 @@ def open_stopwatch(path: str) -> Any:
         return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
 
-def serve(connection: Connection, lifeline: Connection, stopwatch_path: str) -> None:
+def serve(connection: Connection, parent_pipe: Connection, stopwatch_path: str) -> None:
     """A worker's whole life."""
     stopwatch = open_stopwatch(stopwatch_path)
     with suppress(OSError):
         os.unlink(stopwatch_path)
     _detach()
-    _die_with_parent(lifeline)
+    _die_with_parent(parent_pipe)
     faulthandler.enable()
     multiprocessing.current_process().daemon = False  # a model may have processes of its own
     with suppress(EOFError, OSError, KeyboardInterrupt, Overdue):
@@ -113,22 +113,22 @@ def _serve_run(connection: Connection, stopwatch: Any) -> None:
     stdout: Any = sys.stderr if load.prints_to_stderr else sys.__stdout__  # None under pythonw
     sys.stdout = stdout
     try:
-        bench, refusal = _Bench(load.parcel, stopwatch), None
+        runner, refusal = _JobRunner(load.pickled_model, stopwatch), None
     except Exception as error:
         cause = (
             f"A worker process cannot load the model: {type(error).__name__}: {error}. "
             "What the model imports must be installed wherever the workers run."
         )
-        refusal = Report(trouble=_trouble(None, cause, InputError(cause), fatal=True))
+        refusal = Report(job_error=_job_error(None, cause, InputError(cause), fatal=True))
     while job := pickle.loads(connection.recv_bytes()):
-        report = refusal or bench.run(job)
+        report = refusal or runner.run(job)
         with suppress(AttributeError, OSError, ValueError):
             sys.stdout.flush()
         connection.send_bytes(pickle.dumps(report))
-        linger([connection], report.seconds)
+        busy_wait([connection], report.seconds)
 
 
-def linger(connections: Collection[Connection], last_job_seconds: float) -> None:
+def busy_wait(connections: Collection[Connection], last_job_seconds: float) -> None:
     """After a brief job, stay awake a moment for the next message. Waking a core that has gone to
     sleep takes longer than such a job."""
     end = monotonic() + _BRIEF_SECONDS
@@ -138,14 +138,14 @@ def linger(connections: Collection[Connection], last_job_seconds: float) -> None
         os.sched_yield()
 
 
-class _Bench:
+class _JobRunner:
     """Runs jobs of one model."""
 
-    def __init__(self, parcel: bytes, stopwatch: Any) -> None:
-        self._problem = pickle.loads(parcel)
+    def __init__(self, pickled_model: bytes, stopwatch: Any) -> None:
+        self._problem = pickle.loads(pickled_model)
         self._stopwatch = stopwatch
         self._failures: list[Failure] = []
-        self._serial = Serial(self._problem, tolerant=True)
+        self._serial = SerialExecutor(self._problem, tolerant=True)
         self._serial.on_failure = self._failures.append
 
     def run(self, job: Job) -> Report:
@@ -154,18 +154,18 @@ class _Bench:
         self._failures.clear()
         try:
             if self._problem.vectorized:
-                values = np.concatenate([serial.blocks([call], job.watch).values for call in calls])
+                values = np.concatenate([serial.blocks([call], job.log).values for call in calls])
             else:
-                values = serial.singles(calls, job.watch).values
+                values = serial.singles(calls, job.log).values
         except BaseException as error:
             notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
-            return Report(trouble=_trouble(int(stopwatch[OFFSET]), notes, error, fatal=True))
+            return Report(job_error=_job_error(int(stopwatch[OFFSET]), notes, error, fatal=True))
         finally:
             stopwatch[STARTED] = 0
-        trouble = None
+        job_error = None
         for failure in self._failures:
-            trouble = _trouble(len(values), failure.cause, failure.exception)
-        return Report(values.tobytes(), monotonic() - start, trouble, job.watch)
+            job_error = _job_error(len(values), failure.cause, failure.exception)
+        return Report(values.tobytes(), monotonic() - start, job_error, job.log)
 
     def _calls(self, job: Job, deadline: float) -> Iterator[Request]:
         stopwatch, failures, offset = self._stopwatch, self._failures, 0
@@ -181,15 +181,15 @@ class _Bench:
                 offset += size
 
 
-def _trouble(
+def _job_error(
     offset: int | None, cause: str, error: BaseException | None, *, fatal: bool = False
-) -> Trouble:
+) -> JobError:
     if error is None:
-        return Trouble(offset, cause)
+        return JobError(offset, cause)
     pickled = b""
     with suppress(Exception):
         pickled = cloudpickle.dumps(error)
-    return Trouble(offset, cause, pickled, "".join(traceback.format_exception(error)), fatal)
+    return JobError(offset, cause, pickled, "".join(traceback.format_exception(error)), fatal)
 
 
 def _detach() -> None:
@@ -208,19 +208,19 @@ def _detach() -> None:
     signal.signal(signal.SIGUSR1, overdue)
 
 
-def _die_with_parent(lifeline: Connection) -> None:
-    """Nothing is ever sent on the lifeline; it closes when the parent ends, however that comes."""
+def _die_with_parent(parent_pipe: Connection) -> None:
+    """Nothing is ever sent on the pipe; it closes when the parent ends, however that comes."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
-        kill(family(os.getpid())[::-1])
+            parent_pipe.recv_bytes()
+        kill(process_tree(os.getpid())[::-1])
 
     if sys.platform == "linux":
         # The kernel kills the group itself, even while compiled code holds the interpreter.
         import fcntl
 
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+        fcntl.fcntl(parent_pipe, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(parent_pipe, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(parent_pipe, fcntl.F_SETFL, os.O_ASYNC)
     threading.Thread(target=watch, daemon=True).start()

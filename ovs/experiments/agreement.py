@@ -7,7 +7,7 @@ from typing import Any
 
 from ovs.experiments.cells import Cell
 from ovs.experiments.experiment import Claim, Entry, Mean, Samples
-from ovs.selection.constants import student_t
+from ovs.inference.means import student_t
 
 AGREES, WITHIN_ERROR, DIFFERS = "agrees", "within error", "differs"
 HOLDS, UNSETTLED, FAILS = "holds", "not settled", "fails"

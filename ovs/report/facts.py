@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ovs.errors import InputError
+from ovs.inference.means import interval_about, t_margin
 from ovs.sampling.streams import solution_name
 from ovs.store.saved import Saved, Summary
-from ovs.study.estimates import interval_about, number, t_half_width
+from ovs.study.estimates import number
 from ovs.study.wording import Facts, describe
 
 _ALPHA = 0.05
@@ -119,7 +120,7 @@ def _row(summary: Summary, outputs: tuple[str, ...]) -> dict[str, Any]:
 
     def estimate(output: str) -> dict[str, Any]:
         mean = summary.means[output]
-        interval = interval_about(mean, t_half_width(_ALPHA, summary.variances[output], n))
+        interval = interval_about(mean, t_margin(_ALPHA / 2, summary.variances[output], n))
         return {"mean": number(mean), "interval": interval and list(interval)}
 
     return {

@@ -118,8 +118,8 @@ def _add_results(built: Page, finding: Finding) -> None:
     if finding.cells:
         header, *rows = finding.table()
         outcomes = [cell["agreement"] for cell in finding.cells]
-        tally = "".join(f"; {name}: {n}" for name, n in Counter(outcomes).items() if name)
-        with built.folded(f"{len(rows)} values{tally}"):
+        outcome_counts = "".join(f"; {name}: {n}" for name, n in Counter(outcomes).items() if name)
+        with built.folded(f"{len(rows)} values{outcome_counts}"):
             built.table(header, rows, [i for i, o in enumerate(outcomes) if o == agreement.DIFFERS])
     if finding.listing:
         built.table(finding.listing.header, finding.listing.rows)

@@ -15,42 +15,42 @@ from ovs.sampling.jit import jit
 
 compiled = jit(error_model="numpy")
 
-# For what runs at every stage and allocates nothing: counting references to the feed's arrays
+# For what runs at every stage and allocates nothing: counting references to the arrays
 # would cost as much as consuming ten observations.
 _borrowing = jit(error_model="numpy", _nrt=False)
 
 SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST = range(7)
-"""`Feed.meter`: replications consumed and allowed, switches, the row consumed last, the batch
+"""`counters`: replications consumed and allowed, switches, the row consumed last, the batch
 size, and the entries of `wanted` with their cost in replications."""
 
 HEAD, TAIL = range(2)
-"""`Feed.spans`: where a solution's unconsumed replications lie in the pool. `Feed.filled[0]` is
-the length of the pool that is in use."""
+"""`spans`: where a solution's unconsumed replications lie in `pending`. `filled[0]` is
+the length of `pending` that is in use."""
 
 ROW, TARGET, FIRST, MISSING = range(4)
-"""`Feed.wanted`: a row, the count to bring it to, and the replications that it lacks for that."""
+"""`wanted`: a row, the count to bring it to, and the replications that it lacks for that."""
 
 COLUMN, SIGN, OFFSET, TOLERANCE = range(4)
-"""`Feed.measures`: measure 0 is the score (larger is better), and measure j the excess over
+"""`measures`: measure 0 is the score (larger is better), and measure j the excess over
 constraint j's limit (negative is feasible). Each is `sign * (output[column] - offset)`."""
 
 
-class Feed(NamedTuple):
+class SampleArrays(NamedTuple):
     counts: np.ndarray
     moments: np.ndarray
     spans: np.ndarray
-    pool: np.ndarray
+    pending: np.ndarray
     wanted: np.ndarray
     measures: np.ndarray
-    meter: np.ndarray
+    counters: np.ndarray
     filled: np.ndarray
 
 
 @_borrowing
-def serve(feed: Feed, n: int) -> bool:
+def consume(arrays: SampleArrays, n: int) -> bool:
     """Bring the first n rows of `wanted` to their targets, in order: all of them or none."""
-    counts, moments, spans, pool, wanted, _, meter, _ = feed
-    batch = meter[BATCH]
+    counts, moments, spans, pending, wanted, _, counters, _ = arrays
+    batch = counters[BATCH]
     cost = 0
     at_hand = True
     for i in range(n):
@@ -61,8 +61,8 @@ def serve(feed: Feed, n: int) -> bool:
         wanted[i, MISSING] = max(0, needed - held)
         at_hand &= needed <= held
         cost += needed
-    if not at_hand or cost > max(0, meter[LIMIT] - meter[SPENT]):
-        meter[WANTED], meter[COST] = n, cost
+    if not at_hand or cost > max(0, counters[LIMIT] - counters[SPENT]):
+        counters[WANTED], counters[COST] = n, cost
         return False
 
     for i in range(n):
@@ -71,12 +71,12 @@ def serve(feed: Feed, n: int) -> bool:
         if new <= 0:
             continue
         head = spans[row, HEAD]
-        for output in range(pool.shape[1]):
+        for output in range(pending.shape[1]):
             for step in range(new):
-                value = pool[np.uint64(head + step * batch), output]
+                value = pending[np.uint64(head + step * batch), output]
                 if batch > 1:
                     for within in range(1, batch):
-                        value += pool[head + step * batch + within, output]
+                        value += pending[head + step * batch + within, output]
                     value /= batch
                 if step == 0 and counts[row, COUNT] == 0:
                     moments[row, output, SHIFT] = value
@@ -87,29 +87,29 @@ def serve(feed: Feed, n: int) -> bool:
         counts[row, COUNT] += new
         counts[row, DRAWN] += new * batch
         spans[row, HEAD] += new * batch
-        if meter[LAST_ROW] != wanted[i, ROW]:
-            meter[LAST_ROW] = wanted[i, ROW]
-            meter[SWITCHES] += 1
-    meter[SPENT] += cost
+        if counters[LAST_ROW] != wanted[i, ROW]:
+            counters[LAST_ROW] = wanted[i, ROW]
+            counters[SWITCHES] += 1
+    counters[SPENT] += cost
     return True
 
 
 @_borrowing
-def reach(feed: Feed, rows: np.ndarray, members: np.ndarray, stage: int) -> bool:
+def reach(arrays: SampleArrays, rows: np.ndarray, members: np.ndarray, stage: int) -> bool:
     """Bring `rows[members]` to `stage` observations each. False if that must be asked for."""
-    wanted = feed.wanted
+    wanted = arrays.wanted
     for i in range(len(members)):
         wanted[i, ROW] = rows[members[i]]
         wanted[i, TARGET] = stage
-    return serve(feed, len(members))
+    return consume(arrays, len(members))
 
 
 @_borrowing
 def read_means(
-    feed: Feed, measure: int, rows: np.ndarray, members: np.ndarray, means: np.ndarray
+    arrays: SampleArrays, measure: int, rows: np.ndarray, members: np.ndarray, means: np.ndarray
 ) -> None:
     """Set `means[i]` to the measure's sample mean at `rows[i]`, for each member i."""
-    counts, moments, measures = feed.counts, feed.moments, feed.measures
+    counts, moments, measures = arrays.counts, arrays.moments, arrays.measures
     column = int(measures[measure, COLUMN])
     sign, offset = measures[measure, SIGN], measures[measure, OFFSET]
     for i in members:
@@ -120,10 +120,10 @@ def read_means(
 
 @compiled
 def read_variances(
-    feed: Feed, rows: np.ndarray, members: np.ndarray, variances: np.ndarray
+    arrays: SampleArrays, rows: np.ndarray, members: np.ndarray, variances: np.ndarray
 ) -> None:
     """Set `variances[i]` to the score's sample variance at `rows[i]`, for each member i."""
-    counts, moments = feed.counts, feed.moments
+    counts, moments = arrays.counts, arrays.moments
     for i in members:
         row = rows[i]
         count = counts[row, COUNT]
@@ -132,33 +132,35 @@ def read_variances(
 
 
 @compiled
-def stock(feed: Feed, rows: np.ndarray, lengths: np.ndarray, values: np.ndarray) -> bool:
+def add_pending(
+    arrays: SampleArrays, rows: np.ndarray, lengths: np.ndarray, values: np.ndarray
+) -> bool:
     """Put the next `lengths[i]` of `values` behind what `rows[i]` holds. False if out of room."""
-    spans, pool, filled = feed.spans, feed.pool, feed.filled
-    room = len(pool) - filled[0] - len(values)
+    spans, pending, filled = arrays.spans, arrays.pending, arrays.filled
+    room = len(pending) - filled[0] - len(values)
     for row in rows:
         room -= spans[row, TAIL] - spans[row, HEAD]
     if room < 0:
         return False
     start = 0
     for i in range(len(rows)):
-        end = _move(pool, spans, rows[i], pool, filled[0])
+        end = _move(pending, spans, rows[i], pending, filled[0])
         for step in range(lengths[i]):
-            for output in range(pool.shape[1]):
-                pool[end + step, output] = values[start + step, output]
+            for output in range(pending.shape[1]):
+                pending[end + step, output] = values[start + step, output]
         start += lengths[i]
         spans[rows[i], TAIL] = filled[0] = end + lengths[i]
     return True
 
 
 @compiled
-def repack(feed: Feed, pool: np.ndarray) -> None:
-    """Move all unconsumed replications to the start of a new pool."""
-    old, spans = feed.pool, feed.spans
+def repack(arrays: SampleArrays, pending: np.ndarray) -> None:
+    """Move all unconsumed replications to the start of a new array."""
+    old, spans = arrays.pending, arrays.spans
     end = 0
     for row in range(len(spans)):
-        end = _move(old, spans, row, pool, end)
-    feed.filled[0] = end
+        end = _move(old, spans, row, pending, end)
+    arrays.filled[0] = end
 
 
 @compiled
@@ -172,9 +174,9 @@ def _move(old: np.ndarray, spans: np.ndarray, row: int, new: np.ndarray, start: 
 
 
 @compiled
-def absorb(feed: Feed, rows: np.ndarray, other: Feed) -> None:
+def merge(arrays: SampleArrays, rows: np.ndarray, other: SampleArrays) -> None:
     """Add the statistics of `other`'s row i to those of `rows[i]`."""
-    counts, moments = feed.counts, feed.moments
+    counts, moments = arrays.counts, arrays.moments
     for i in range(len(rows)):
         row, new = rows[i], other.counts[i, COUNT]
         for output in range(moments.shape[1]):

@@ -15,14 +15,14 @@ from ovs.model.problem import Problem
 from ovs.sampling.streams import solution_name
 
 SHIFT, SUM, SQUARES, CUBES = range(4)
-"""The last axis of `Tally.moments`. Powers are summed about the shift, the first observation,
+"""The last axis of `SampleSums.moments`. Powers are summed about the shift, the first observation,
 so that 1e9 +- 1 keeps its variance. Cubes serve only to warn of skewed outputs."""
 
 COUNT, DRAWN = range(2)
-"""The columns of `Tally.counts`: observations held, and the next replication number."""
+"""The columns of `SampleSums.counts`: observations held, and the next replication number."""
 
 
-class Tally:
+class SampleSums:
     """The arrays behind a cache, a row per solution, in the form that compiled code reads."""
 
     def __init__(self, outputs: tuple[str, ...], batch: int, capacity: int = 16) -> None:
@@ -95,54 +95,54 @@ class SolutionCache:
     """
 
     def __init__(self) -> None:
-        self._tally: Tally | None = None
+        self._sums: SampleSums | None = None
 
-    def _bind(self, problem: Problem, batch: int) -> Tally:
-        tally = self._tally
-        if tally is None or not tally.counts.any():
-            tally = self._tally = Tally(problem.outputs, batch)
-        if tally.outputs != problem.outputs:
+    def _bind(self, problem: Problem, batch: int) -> SampleSums:
+        sums = self._sums
+        if sums is None or not sums.counts.any():
+            sums = self._sums = SampleSums(problem.outputs, batch)
+        if sums.outputs != problem.outputs:
             raise InputError(
-                f"This cache holds the outputs {list(tally.outputs)}, but the problem has "
+                f"This cache holds the outputs {list(sums.outputs)}, but the problem has "
                 f"{list(problem.outputs)}. Use a new SolutionCache for another problem."
             )
-        if tally.batch != batch:
+        if sums.batch != batch:
             raise InputError(
-                f"This cache holds means of batches of {tally.batch}, but batch is {batch}. "
+                f"This cache holds means of batches of {sums.batch}, but batch is {batch}. "
                 "Use the same batch, or a new SolutionCache."
             )
-        return tally
+        return sums
 
     def __getitem__(self, x: Mapping[str, Any]) -> Statistics:
-        tally = self._tally
-        row = None if tally is None else tally.rows.get(solution_name(x))
-        if tally is None or row is None:
+        sums = self._sums
+        row = None if sums is None else sums.rows.get(solution_name(x))
+        if sums is None or row is None:
             return Statistics(0, 0.0, 0.0, math.nan, math.nan)
-        count, rows = int(tally.counts[row, COUNT]), np.array([row])
+        count, rows = int(sums.counts[row, COUNT]), np.array([row])
         outputs: dict[str, Statistics] = {}
         for name, (shift, total, squares, _), mean, variance in zip(
-            tally.outputs,
-            tally.moments[row].tolist(),
-            tally.means(rows)[0].tolist(),
-            tally.variances(rows)[0].tolist(),
+            sums.outputs,
+            sums.moments[row].tolist(),
+            sums.means(rows)[0].tolist(),
+            sums.variances(rows)[0].tolist(),
             strict=True,
         ):
             squares += shift * (2 * total + count * shift)
             outputs[name] = Statistics(
                 count, total + count * shift, squares, mean, variance, outputs
             )
-        return outputs[tally.outputs[0]]
+        return outputs[sums.outputs[0]]
 
     def __contains__(self, x: object) -> bool:
         return isinstance(x, Mapping) and self[x].count > 0
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        if self._tally is not None:
-            for row in self._tally.sampled():
-                yield dict(self._tally.solutions[row])
+        if self._sums is not None:
+            for row in self._sums.sampled():
+                yield dict(self._sums.solutions[row])
 
     def __len__(self) -> int:
-        return 0 if self._tally is None else len(self._tally.sampled())
+        return 0 if self._sums is None else len(self._sums.sampled())
 
     def __repr__(self) -> str:
         return f"<SolutionCache of {len(self)} solutions>"

@@ -46,11 +46,11 @@ class Failure:
         }
 
 
-class Delivery(NamedTuple):
+class Response(NamedTuple):
     """The answer to a list of requests.
 
     `values` has a column per output, and `lengths[i]` rows for each request i in turn. For a
-    scalar model a source may deliver more than was asked for. It delivers less only where the
+    scalar model an executor may deliver more than was asked for. It delivers less only where the
     next replication failed, and then says so in `failures[i]`; a failure that lies beyond what
     was asked for is kept back until it is asked for. A failed block delivers no rows.
     """
@@ -71,10 +71,10 @@ class Unobserved(InputError):
         self.requests, self.ahead = requests, ahead
 
 
-class Source:
+class Executor:
     """Runs replications, or finds them where they were kept.
 
-    With `on_error="raise"` a source raises the first failure (in the order of the requests)
+    With `on_error="raise"` an executor raises the first failure (in the order of the requests)
     instead of delivering it.
     """
 
@@ -92,7 +92,7 @@ class Source:
     on_failure: Callable[[Failure], None] | None = None
     """If set, called likewise with each failure, before that is raised or delivered."""
 
-    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Response:
         """Answer the requests. A positive `ahead` says that the same series will probably be
         asked for their next replications, at most that many in all."""
         raise NotImplementedError

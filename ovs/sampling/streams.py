@@ -18,6 +18,8 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 LARGEST_SEED = 2**31 - 1
+_BLOCK_ENDS = (32, 128, 256, 512)
+_LONGEST_BLOCK = 512
 
 _four_words = struct.Struct("<4Q").unpack
 _to_json = json.JSONEncoder(sort_keys=True, separators=(",", ":")).encode
@@ -86,7 +88,7 @@ def integer_seed(series: Series, replication: int) -> int:
             return number
 
 
-class Dealer(ISpawnableSeedSequence):
+class StreamGenerator(ISpawnableSeedSequence):
     """Hands out replications' streams by resetting one generator, which is far cheaper than
     building one each time. It is also that generator's seed sequence, so `rng.spawn` works."""
 
@@ -105,7 +107,7 @@ class Dealer(ISpawnableSeedSequence):
         self._bits = np.random.SFC64(self)  # type: ignore[arg-type]
         self._rng = np.random.Generator(self._bits)
 
-    def deal(self, series: Series, replication: int) -> np.random.Generator:
+    def reset_to(self, series: Series, replication: int) -> np.random.Generator:
         """The stream of a replication, or of the block that starts there. The last one ends."""
         digest = blake2b(series.key + replication.to_bytes(8), digest_size=32).digest()
         self._words["state"] = _four_words(digest)
@@ -141,10 +143,10 @@ def seed_of(rng: np.random.Generator) -> int:
     It lies in 1..2^31-1, is not repeated within a solution, and is the seed that an outside
     program or an `ask` row gets. For a generator that ovs did not make, it is drawn from it.
     """
-    dealer = rng.bit_generator.seed_seq
-    if isinstance(dealer, Dealer) and dealer.series is not None:
-        dealer.seeds_taken += 1
-        return integer_seed(dealer.series, dealer.replication)
+    generator = rng.bit_generator.seed_seq
+    if isinstance(generator, StreamGenerator) and generator.series is not None:
+        generator.seeds_taken += 1
+        return integer_seed(generator.series, generator.replication)
     return int(rng.integers(1, LARGEST_SEED, endpoint=True))
 
 
@@ -155,3 +157,13 @@ def draw_seed() -> int:
 def decision_rng(seed: int) -> np.random.Generator:
     """The generator for a method's own random choices, apart from every model stream."""
     return np.random.Generator(np.random.PCG64(seed))
+
+
+def block_at(replication: int) -> tuple[int, int]:
+    """The (first, count) of the block that holds a replication of a vectorized model."""
+    first = 0
+    for end in _BLOCK_ENDS:
+        if replication < end:
+            return first, end - first
+        first = end
+    return replication - replication % _LONGEST_BLOCK, _LONGEST_BLOCK

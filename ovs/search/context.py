@@ -10,12 +10,13 @@ import numpy as np
 
 from ovs.errors import InputError
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.fetcher import BudgetSpent, Excluded
+from ovs.sampling.engine import Engine
+from ovs.sampling.run import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
 from ovs.search.beliefs import Beliefs, from_cache
 from ovs.selection.ak import AK
-from ovs.selection.procedure import UNDECIDED, Outcome, Procedure, first_stage, settle, trait
+from ovs.selection.procedure import UNDECIDED, Outcome, Procedure, first_stage, run_procedure, trait
 from ovs.selection.ssm import SSM
 
 Solution = dict[str, Any]
@@ -38,7 +39,7 @@ class SearchContext:
 
     def __init__(
         self,
-        sampler: Sampler,
+        engine: Engine,
         cache: SolutionCache,
         selection: Procedure | None,
         *,
@@ -46,14 +47,16 @@ class SearchContext:
         alpha: float,
         start: Solution | None,
     ) -> None:
-        problem = sampler.account.problem
+        run = self.run = engine.run
+        run.in_search = True
+        problem, sampler = run.problem, Sampler(engine)
         self.space, self.direction = problem.space, problem.direction
         self.constraints = problem.constraints
         self.rng, self.cache = sampler.rng, cache
         self.start = start or self.space.sample(self.rng)
 
         # For the built-in searches and for `optimize`
-        self.sampler = sampler
+        self.sampler, self._engine, self._sums = sampler, engine, engine.sums
         self.default: type[AK | SSM] = AK if self.constraints else SSM
         self.selection = selection or (self.default(delta=delta, alpha=alpha) if delta else None)
         self.n0 = first_stage(self.selection or self.default(delta=1.0))
@@ -63,19 +66,18 @@ class SearchContext:
         self._alpha = alpha
         self._handles: dict[tuple[Any, ...], int] = {}
         self._out_of_budget = False
-        solutions = sampler.tally.solutions  # a cache may come from a wider space
+        solutions = self._sums.solutions  # a cache may come from a wider space
         self._foreign = np.flatnonzero([x not in self.space for x in solutions])
-        sampler.in_search = True
 
     @property
     def spent(self) -> int:
         """The replications used so far."""
-        return self.sampler.account.spent
+        return self.run.spent
 
     @property
     def remaining(self) -> int:
         """The replications that the search may still use."""
-        return self.sampler.account.remaining
+        return self.run.remaining
 
     def choose(
         self, candidates: Iterable[Mapping[str, Any]], *, limit: int | None = None, refresh: int = 1
@@ -111,14 +113,14 @@ class SearchContext:
         except (AttributeError, KeyError, TypeError):
             solution = self.space.check(x)
         row = self._handles[key] = int(
-            self.sampler.enlist([(solution, solution_name(solution))])[0]
+            self._engine.register([(solution, solution_name(solution))])[0]
         )
         return row
 
     def top_up(self, handles: np.ndarray, counts: np.ndarray | int) -> None:
         """`Sampler.top_up`, leaving out the solutions that fail and are excluded."""
         while True:
-            if self.sampler.account.excluded:
+            if self.run.excluded:
                 kept = np.isin(handles, self.sampler.usable(handles))
                 handles, counts = handles[kept], np.broadcast_to(counts, kept.shape)[kept]
             with suppress(Excluded):
@@ -145,12 +147,12 @@ class SearchContext:
         )
         if hasattr(procedure, "_check_size"):
             procedure._check_size(len(handles))
-        allowed = self.remaining if limit is None else limit + first * sampler.tally.batch
+        allowed = self.remaining if limit is None else limit + first * self.run.batch
         opened = self.spent
         while True:
             limited = allowed < self.remaining
-            with sampler.limited(allowed) if limited else nullcontext():
-                outcome = settle(procedure, sampler, handles)
+            with self.run.limited(allowed) if limited else nullcontext():
+                outcome = run_procedure(procedure, self._engine, handles)
             if not (limited and outcome.stopped and self.spent == opened):
                 break
             allowed = 2 * allowed + len(handles)  # its first stage is larger than it said
@@ -177,10 +179,13 @@ class SearchContext:
         decided = verdicts != UNDECIDED
         self.verdicts.update(zip(handles[decided].tolist(), verdicts[decided], strict=True))
 
+    def sampled(self) -> np.ndarray:
+        """The solutions that hold observations and are not excluded."""
+        return self.sampler.usable(self._sums.sampled())
+
     def recall(self, incumbent: int = -1) -> Beliefs:
         """Beliefs from the cache about its best solutions of this space, the incumbent first."""
-        handles = self.sampler.usable(self.sampler.tally.sampled())
-        return from_cache(self.sampler, np.setdiff1d(handles, self._foreign), incumbent)
+        return from_cache(self.sampler, np.setdiff1d(self.sampled(), self._foreign), incumbent)
 
     def _resolution(self, handles: np.ndarray) -> float:
         """A delta for a user who gave none: a share of the noise that shrinks with the effort."""

@@ -8,15 +8,8 @@ from attrs import field, frozen
 from ovs import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
-from ovs.selection.feasibility import best_feasible_if_clear, determine
-from ovs.selection.procedure import (
-    MOST_PAIRED,
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    count_field,
-    delta_field,
-)
+from ovs.selection.feasibility import BestFeasible, determine
+from ovs.selection.procedure import MOST_PAIRED, Outcome, count_field
 from ovs.selection.ssm import SSM
 from ovs.selection.two_phase import (
     SecondPhase,
@@ -29,7 +22,7 @@ from ovs.selection.two_phase import (
 
 
 @frozen(kw_only=True)
-class AK(BuiltIn):
+class AK(BestFeasible):
     """Algorithm F, then SSM on the feasible candidates with all that F observed of them.
 
     Each phase gets half of alpha. `conservative=True` is Procedure C, which sizes the comparison
@@ -38,22 +31,16 @@ class AK(BuiltIn):
     from the cache's summaries. `second_phase` replaces SSM.
     """
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
     conservative: bool = field(default=False, validator=checks.validator(checks.flag))
     second_phase: SecondPhase | None = field(
         default=None, validator=checks.validator(check_second_phase)
     )
 
-    constrained = True
-    _proven_with_memory = False
-
     @property
     def guarantee(self) -> str:
         return (
-            best_feasible_if_clear(self.delta, self.alpha)
+            super().guarantee
             + " For AK this is seen in experiments, but not proven."
             + plug_in_caveat(self.second_phase)
         )

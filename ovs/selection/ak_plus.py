@@ -5,27 +5,18 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.arrays import Feed, compiled, reach, read_means
+from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import simultaneous_beta
 from ovs.selection.feasibility import (
+    BestFeasible,
     Checks,
-    best_feasible_if_clear,
     check,
     conclude_feasible,
     open_with_pairs,
     prepare_checks,
 )
-from ovs.selection.procedure import (
-    FEASIBLE,
-    UNDECIDED,
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    count_field,
-    delta_field,
-    refuse_large_table,
-)
+from ovs.selection.procedure import FEASIBLE, UNDECIDED, Outcome, count_field, refuse_large_table
 from ovs.selection.triangles import ALIVE, STAGE, Triangles, intercept
 
 _RESTING = 2
@@ -33,21 +24,11 @@ _RESTING = 2
 
 
 @frozen(kw_only=True)
-class AKPlus(BuiltIn):
+class AKPlus(BestFeasible):
     """Checks feasibility and compares at the same time. A candidate leaves when it is shown
     infeasible, or worse than one that is shown feasible."""
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
-
-    constrained = True
-    _proven_with_memory = False
-
-    @property
-    def guarantee(self) -> str:
-        return best_feasible_if_clear(self.delta, self.alpha)
 
     def _check_size(self, k: int) -> None:
         refuse_large_table(self, k, "AK")
@@ -67,7 +48,7 @@ class AKPlus(BuiltIn):
 
 @compiled
 def _stages(
-    feed: Feed,
+    arrays: SampleArrays,
     rows: np.ndarray,
     regions: Triangles,
     state: Checks,
@@ -81,12 +62,12 @@ def _stages(
     while cursor[ALIVE] > 1 or (cursor[ALIVE] == 1 and verdicts[survivors[0]] == UNDECIDED):
         alive = survivors[: cursor[ALIVE]]
         sampled = alive if cursor[_RESTING] < 0 else alive[alive != cursor[_RESTING]]
-        if not reach(feed, rows, sampled, cursor[STAGE]):
+        if not reach(arrays, rows, sampled, cursor[STAGE]):
             return False
 
         for i in alive:
             before[i] = verdicts[i]
-        changed = check(feed, rows, alive, state) > 0
+        changed = check(arrays, rows, alive, state) > 0
         if changed:
             for i in alive:
                 if left[i] and verdicts[i] != before[i]:
@@ -94,7 +75,7 @@ def _stages(
                     for j in alive:
                         left[j] &= not (left[i] and beaten_by[j, i])
 
-        read_means(feed, 0, rows, alive, means)
+        read_means(arrays, 0, rows, alive, means)
         changed |= _compare(regions, means, alive, cursor[STAGE], verdicts, beaten_by, left)
         if changed:
             _regroup(alive, verdicts, beaten_by, left, cursor)

@@ -5,28 +5,19 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.arrays import Feed, compiled, reach, read_means
+from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means
 from ovs.sampling.cache import COUNT
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import simultaneous_beta
 from ovs.selection.feasibility import (
+    BestFeasible,
     Checks,
-    best_feasible_if_clear,
     check,
     conclude_feasible,
     open_with_pairs,
     prepare_checks,
 )
-from ovs.selection.procedure import (
-    FEASIBLE,
-    INFEASIBLE,
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    count_field,
-    delta_field,
-    refuse_large_table,
-)
+from ovs.selection.procedure import FEASIBLE, INFEASIBLE, Outcome, refuse_large_table
 from ovs.selection.triangles import Triangles, intercept
 
 _POSITION, _STAGE, _NEEDED, _LEADER = range(4)
@@ -37,24 +28,13 @@ _STRIDE = 4096
 
 
 @frozen(kw_only=True)
-class CMS(BuiltIn):
+class CMS(BestFeasible):
     """Visits each candidate once more after the first stage, so it makes at most 2k switches.
 
     The candidates go in the order of their first means. The best feasible one so far is given
     all the observations that any later comparison could need, and each next one is sampled until
     it is shown infeasible, or worse, or feasible and better.
     """
-
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
-
-    constrained = True
-    _proven_with_memory = False
-
-    @property
-    def guarantee(self) -> str:
-        return best_feasible_if_clear(self.delta, self.alpha)
 
     def _check_size(self, k: int) -> None:
         refuse_large_table(self, k, "AK")
@@ -99,7 +79,7 @@ def _needed(regions: Triangles, i: int, n0: int, beats: np.ndarray, left: np.nda
 
 @compiled
 def _visits(
-    feed: Feed,
+    arrays: SampleArrays,
     rows: np.ndarray,
     regions: Triangles,
     state: Checks,
@@ -124,11 +104,11 @@ def _visits(
             cursor[_NEEDED] = _needed(regions, i, n0, beats, left)
         if i == leader:  # it only gathers observations for the comparisons to come
             stage = min(cursor[_NEEDED], stage + _STRIDE)
-        if not reach(feed, rows, in_hand, stage):
+        if not reach(arrays, rows, in_hand, stage):
             return False
-        read_means(feed, 0, rows, in_hand, means)
+        read_means(arrays, 0, rows, in_hand, means)
         if stage == cursor[_NEEDED] and stage > n0:
-            count = feed.counts[rows[i], COUNT]
+            count = arrays.counts[rows[i], COUNT]
             later[i] = first[i] + (means[i] - first[i]) * count / (count - n0)
         cursor[_STAGE] = stage + 1
         if i == leader:
@@ -141,7 +121,7 @@ def _visits(
                 left[i] = False
                 continue
             beats[i, leader] = lead <= -allowance
-        check(feed, rows, in_hand, state)
+        check(arrays, rows, in_hand, state)
         left[i] = verdicts[i] != INFEASIBLE
         if verdicts[i] == FEASIBLE:
             for j in range(len(rows)):

@@ -51,13 +51,6 @@ def simultaneous_beta(k: int, alpha: float) -> float:
     return _root(lambda beta: beta + 2 * (1 - (1 - beta) ** ((k - 1) / 2)) - alpha)
 
 
-def student_t(probability: float, df: np.ndarray | float) -> np.ndarray:
-    """The quantile of Student's t."""
-    from scipy.special import stdtrit
-
-    return np.asarray(stdtrit(df, probability))
-
-
 class _TwoStage:
     """Quadrature for A(x, y) = E Phi(x / sqrt(df (1/Y + 1/y))), with Y chi-squared on df."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.arrays import COLUMN, OFFSET, SIGN, Feed, compiled, reach
+from ovs.sampling.arrays import COLUMN, OFFSET, SIGN, SampleArrays, compiled, reach
 from ovs.sampling.cache import COUNT, SHIFT, SUM
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
@@ -17,6 +17,7 @@ from ovs.selection.procedure import (
     INFEASIBLE,
     UNDECIDED,
     BuiltIn,
+    IndifferenceZone,
     Outcome,
     alpha_field,
     conclude,
@@ -47,10 +48,10 @@ def prepare_checks(sampler: Sampler, candidates: np.ndarray, beta: float, c: int
 
 
 @compiled
-def check(feed: Feed, rows: np.ndarray, members: np.ndarray, state: Checks) -> int:
+def check(arrays: SampleArrays, rows: np.ndarray, members: np.ndarray, state: Checks) -> int:
     """Check the undecided members on all their observations: one violated constraint makes a
     member infeasible, and all must pass. Returns how many were decided."""
-    counts, moments, measures = feed.counts, feed.moments, feed.measures
+    counts, moments, measures = arrays.counts, arrays.moments, arrays.measures
     intercepts, slopes, passed, verdicts = state
     decided = 0
     for i in members:
@@ -79,13 +80,13 @@ def check(feed: Feed, rows: np.ndarray, members: np.ndarray, state: Checks) -> i
 
 @compiled
 def _stages(
-    feed: Feed, rows: np.ndarray, state: Checks, undecided: np.ndarray, cursor: np.ndarray
+    arrays: SampleArrays, rows: np.ndarray, state: Checks, undecided: np.ndarray, cursor: np.ndarray
 ) -> bool:
     while cursor[ALIVE]:
         members = undecided[: cursor[ALIVE]]
-        if not reach(feed, rows, members, cursor[STAGE]):
+        if not reach(arrays, rows, members, cursor[STAGE]):
             return False
-        if check(feed, rows, members, state):
+        if check(arrays, rows, members, state):
             cursor[ALIVE] = 0
             for i in members:
                 if state.verdicts[i] == UNDECIDED:
@@ -128,12 +129,20 @@ def conclude_feasible(
     return Outcome(best, candidates[left], not finished, verdicts)
 
 
-def best_feasible_if_clear(delta: float, alpha: float) -> str:
-    return (
-        f"With probability at least {percent(1 - alpha)}, the best candidate that meets every "
-        "constraint by its tolerance is chosen, whenever it beats by "
-        f"{delta:g} or more all others that are feasible or within tolerance."
-    )
+class BestFeasible(IndifferenceZone):
+    """Base of the procedures that select under stochastic constraints."""
+
+    __slots__ = ()
+    constrained = True
+    _proven_with_memory = False
+
+    @property
+    def guarantee(self) -> str:
+        return (
+            f"With probability at least {percent(1 - self.alpha)}, the best candidate that meets "
+            "every constraint by its tolerance is chosen, whenever it beats by "
+            f"{self.delta:g} or more all others that are feasible or within tolerance."
+        )
 
 
 @frozen(kw_only=True)

@@ -8,24 +8,19 @@ from attrs import frozen
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
 from ovs.selection.procedure import (
-    BuiltIn,
+    IndifferenceZone,
     Outcome,
-    alpha_field,
     best_if_clear,
     conclude,
     count_field,
-    delta_field,
     refuse_large_table,
 )
 
 
 @frozen(kw_only=True)
-class KN(BuiltIn):
+class KN(IndifferenceZone):
     """SSM's ancestor: paired variances and no memory. It profits from common random numbers."""
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
 
     memory = False

@@ -5,30 +5,18 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.arrays import Feed, compiled, reach, read_means, read_variances
+from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means, read_variances
 from ovs.sampling.sampler import Sampler
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    best_if_clear,
-    conclude,
-    count_field,
-    delta_field,
-)
+from ovs.selection.procedure import IndifferenceZone, Outcome, best_if_clear, conclude
 from ovs.selection.triangles import ALIVE, STAGE, Triangles, screen
 
 
 @frozen(kw_only=True)
-class KNPlusPlus(BuiltIn):
+class KNPlusPlus(IndifferenceZone):
     """KN with the variances and eta updated at every stage, which saves replications.
 
     A pair's variance is the sum of its two sample variances, so no table of pairs is kept.
     """
-
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
 
     memory = False
 
@@ -47,7 +35,7 @@ class KNPlusPlus(BuiltIn):
 
 @compiled
 def _stages(
-    feed: Feed,
+    arrays: SampleArrays,
     rows: np.ndarray,
     beta: float,
     delta: float,
@@ -59,10 +47,10 @@ def _stages(
     triangles = Triangles(np.empty((0, 0)), factors, variances, floors, delta / 2)
     while cursor[ALIVE] > 1:
         alive, stage = survivors[: cursor[ALIVE]], cursor[STAGE]
-        if not reach(feed, rows, alive, stage):
+        if not reach(arrays, rows, alive, stage):
             return False
-        read_means(feed, 0, rows, alive, means)
-        read_variances(feed, rows, alive, variances)
+        read_means(arrays, 0, rows, alive, means)
+        read_variances(arrays, rows, alive, variances)
         eta = ((2 * beta) ** (-2 / (stage - 1)) - 1) / 2
         for i in alive:
             factors[i] = eta * (stage - 1) / delta

@@ -7,29 +7,18 @@ from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import standard_constants
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    conclude,
-    count_field,
-    delta_field,
-)
+from ovs.selection.procedure import IndifferenceZone, Outcome, conclude, top_up_or_share
 from ovs.words import percent
 
 
 @frozen(kw_only=True)
-class NG(BuiltIn):
+class NG(IndifferenceZone):
     """Two stages. The first candidate is the standard, and stays unless clearly beaten.
 
     Each candidate gets max(n0, (g S / delta)^2) observations, and the best challenger wins if it
     leads the standard by more than delta h / g. The constants are a reconstruction that was
     checked by simulation, not against the original paper.
     """
-
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
 
     memory = False
 
@@ -47,7 +36,7 @@ class NG(BuiltIn):
             return conclude(sampler, candidates)
         h, g = standard_constants(len(candidates) - 1, self.n0, 1 - self.alpha)
         counts = np.ceil(sampler.variances(candidates) * (g / self.delta) ** 2)
-        finished = sampler.second_stage(candidates, counts)
+        finished = top_up_or_share(sampler, candidates, counts)
         leads = sampler.means(candidates[1:]) - sampler.means(candidates[0])
         best = candidates[1 + leads.argmax() if leads.max() > self.delta * h / g else 0]
         return Outcome(int(best), np.array([best]) if finished else candidates, not finished)

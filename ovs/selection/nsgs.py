@@ -5,29 +5,18 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
+from ovs.inference.means import student_t
 from ovs.sampling.arrays import compiled
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import rinott_constant, student_t
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    best_if_clear,
-    conclude,
-    count_field,
-    delta_field,
-)
+from ovs.selection.constants import rinott_constant
+from ovs.selection.procedure import IndifferenceZone, Outcome, best_if_clear, conclude
 from ovs.selection.rinott import second_stage
 
 
 @frozen(kw_only=True)
-class NSGS(BuiltIn):
+class NSGS(IndifferenceZone):
     """Drops the candidates that a first stage shows to be worse, and gives the rest Rinott's
     second stage, with h for all candidates. Each step gets half of alpha."""
-
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
 
     memory = False
 

@@ -7,9 +7,17 @@ from attrs import field, frozen
 
 from ovs import checks
 from ovs.errors import InputError
-from ovs.sampling.arrays import ROW, TARGET, Feed, compiled, read_means, read_variances, serve
+from ovs.sampling.arrays import (
+    ROW,
+    TARGET,
+    SampleArrays,
+    compiled,
+    consume,
+    read_means,
+    read_variances,
+)
 from ovs.sampling.cache import COUNT
-from ovs.sampling.fetcher import UNLIMITED
+from ovs.sampling.run import UNLIMITED
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import BuiltIn, Outcome, conclude, count_field
 
@@ -32,7 +40,7 @@ class OCBA(BuiltIn):
 
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         budget = self.budget or (3 * self.n0 * len(candidates) if sampler.in_search else None)
-        if budget is None and sampler.account.remaining > UNLIMITED // 2:
+        if budget is None and sampler.unlimited:
             raise InputError("OCBA spends a fixed budget: give select a budget, or OCBA(budget=).")
         counts = sampler.counts(candidates)
         if budget and budget < (needed := np.maximum(0, self.n0 - counts).sum()):
@@ -68,18 +76,18 @@ def _shares(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _rounds(feed: Feed, rows: np.ndarray, total: int, increment: int) -> bool:
+def _rounds(arrays: SampleArrays, rows: np.ndarray, total: int, increment: int) -> bool:
     k = len(rows)
     everyone, means, variances = np.arange(k), np.empty(k), np.empty(k)
-    wanted = feed.wanted
+    wanted = arrays.wanted
     while k > 1:
         spent = 0
         for i in range(k):
-            wanted[i, ROW], wanted[i, TARGET] = rows[i], feed.counts[rows[i], COUNT]
+            wanted[i, ROW], wanted[i, TARGET] = rows[i], arrays.counts[rows[i], COUNT]
             spent += wanted[i, TARGET]
         step = min(increment, total - spent)
-        read_means(feed, 0, rows, everyone, means)
-        read_variances(feed, rows, everyone, variances)
+        read_means(arrays, 0, rows, everyone, means)
+        read_variances(arrays, rows, everyone, variances)
         shares = _shares(means, variances)
         if step <= 0 or shares.sum() == 0:
             break
@@ -90,6 +98,6 @@ def _rounds(feed: Feed, rows: np.ndarray, total: int, increment: int) -> bool:
             hungriest = np.argmax(hunger)
             hunger[hungriest] -= 1
             wanted[hungriest, TARGET] += 1
-        if not serve(feed, k):
+        if not consume(arrays, k):
             return False
     return True

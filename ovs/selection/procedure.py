@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from attrs import define, evolve, field
+from attrs import define, evolve, field, frozen
 
 from ovs import checks
 from ovs.errors import InputError
-from ovs.sampling.fetcher import BudgetSpent, Excluded
+from ovs.sampling.engine import Engine
+from ovs.sampling.run import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.words import percent
 
@@ -119,9 +120,10 @@ def apply(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Out
     return Outcome(int(answer), np.array([answer]), verdicts=verdicts)
 
 
-def settle(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Outcome:
+def run_procedure(procedure: Procedure, engine: Engine, candidates: np.ndarray) -> Outcome:
     """`apply`, come what may: after a solution is excluded the procedure starts again without it,
     and a first stage that is cut short leaves every candidate in contention."""
+    sampler, run = Sampler(engine), engine.run
     while len(usable := sampler.usable(candidates)):
         try:
             outcome = apply(procedure, sampler, usable)
@@ -129,7 +131,7 @@ def settle(procedure: Procedure, sampler: Sampler, candidates: np.ndarray) -> Ou
         except Excluded:
             continue
         except (BudgetSpent, KeyboardInterrupt) as stop:
-            sampler.account.interrupted |= isinstance(stop, KeyboardInterrupt)
+            run.interrupted |= isinstance(stop, KeyboardInterrupt)
             outcome = _leader(sampler, sampler.usable(usable))
             break
     else:
@@ -156,6 +158,21 @@ def conclude(sampler: Sampler, contenders: np.ndarray, finished: bool = True) ->
     return Outcome(best, np.array([best]) if finished else contenders, not finished)
 
 
+def top_up_or_share(sampler: Sampler, candidates: np.ndarray, counts: np.ndarray) -> bool:
+    """Top up to `counts`. If the budget is short, share out what is left and return False."""
+    held = sampler.counts(candidates)
+    lacking = np.maximum(0, np.minimum(counts, 2.0**50) - held)
+    total = lacking.sum()
+    fits = total <= sampler.remaining
+    if not fits:
+        lacking = np.floor(lacking * (sampler.remaining / total))
+    try:
+        sampler.top_up(candidates, held + lacking.astype(np.int64))
+    except BudgetSpent:
+        return False
+    return bool(fits)
+
+
 def refuse_large_table(procedure: object, k: int, alternative: str) -> None:
     if k > MOST_PAIRED:
         raise InputError(
@@ -172,13 +189,18 @@ def best_if_clear(delta: float, alpha: float, noun: str = "candidate") -> str:
     )
 
 
-def delta_field() -> Any:
-    return field(validator=checks.validator(checks.positive))
-
-
 def alpha_field() -> Any:
     return field(default=0.05, validator=checks.validator(checks.error_rate))
 
 
 def count_field(default: int, least: int) -> Any:
     return field(default=default, validator=checks.validator(checks.whole(least)))
+
+
+@frozen(kw_only=True)
+class IndifferenceZone(BuiltIn):
+    """Base of the procedures to which differences under `delta` do not matter."""
+
+    delta: float = field(validator=checks.validator(checks.positive))
+    alpha: float = alpha_field()
+    n0: int = count_field(10, least=2)

@@ -8,17 +8,9 @@ from attrs import field, frozen
 from ovs import checks
 from ovs.errors import InputError
 from ovs.sampling.sampler import Sampler
-from ovs.selection.feasibility import best_feasible_if_clear, determine
+from ovs.selection.feasibility import BestFeasible, determine
 from ovs.selection.kn import KN
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    count_field,
-    delta_field,
-    refuse_large_table,
-    select_anew,
-)
+from ovs.selection.procedure import Outcome, count_field, refuse_large_table, select_anew
 from ovs.selection.two_phase import (
     SecondPhase,
     check_second_phase,
@@ -35,16 +27,13 @@ def _variant(name: str, value: object) -> None:
 
 
 @frozen(kw_only=True)
-class Restarting(BuiltIn):
+class Restarting(BestFeasible):
     """Algorithm F, then `second_phase` (KN by default) on new observations of the feasible.
 
     Variant 1 halves alpha and sizes the comparison for all k candidates (Theorem 2). Variant 2
     splits alpha as a product and sizes it for the feasible ones alone (Theorem 3).
     """
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
     variant: int = field(default=2, validator=checks.validator(_variant))
     second_phase: SecondPhase | None = field(
@@ -52,11 +41,12 @@ class Restarting(BuiltIn):
     )
 
     memory = False
-    constrained = True
+
+    _proven_with_memory = True
 
     @property
     def guarantee(self) -> str:
-        return best_feasible_if_clear(self.delta, self.alpha) + plug_in_caveat(self.second_phase)
+        return super().guarantee + plug_in_caveat(self.second_phase)
 
     def _check_size(self, k: int) -> None:
         if self.second_phase is None:

@@ -7,24 +7,13 @@ from attrs import frozen
 
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import rinott_constant
-from ovs.selection.procedure import (
-    BuiltIn,
-    Outcome,
-    alpha_field,
-    conclude,
-    count_field,
-    delta_field,
-)
+from ovs.selection.procedure import IndifferenceZone, Outcome, conclude, top_up_or_share
 from ovs.words import percent
 
 
 @frozen(kw_only=True)
-class Rinott(BuiltIn):
+class Rinott(IndifferenceZone):
     """After a first stage, takes max(n0, (h S / delta)^2) observations of each candidate."""
-
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
 
     memory = False
 
@@ -44,5 +33,5 @@ class Rinott(BuiltIn):
 def second_stage(sampler: Sampler, contenders: np.ndarray, h_over_delta: float) -> Outcome:
     """Sample by Rinott's rule, and pick the best mean."""
     counts = np.ceil(sampler.variances(contenders) * h_over_delta**2)
-    finished = len(contenders) == 1 or sampler.second_stage(contenders, counts)
+    finished = len(contenders) == 1 or top_up_or_share(sampler, contenders, counts)
     return conclude(sampler, contenders, finished)

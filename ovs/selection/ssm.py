@@ -9,19 +9,17 @@ from ovs import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import triangles
 from ovs.selection.procedure import (
-    BuiltIn,
+    IndifferenceZone,
     Outcome,
-    alpha_field,
     best_if_clear,
     conclude,
     count_field,
-    delta_field,
     refuse_large_table,
 )
 
 
 @frozen(kw_only=True)
-class SSM(BuiltIn):
+class SSM(IndifferenceZone):
     """Samples the surviving candidates one observation at a time, and uses all earlier data.
 
     `estimator` gives the variance of a pair's difference: "summary" adds the two variances
@@ -30,9 +28,6 @@ class SSM(BuiltIn):
     proven. `c` sets the triangle's slope to delta / 2c.
     """
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     c: int = count_field(1, least=1)
     estimator: str = field(
         default="summary", validator=checks.validator(checks.one_of("summary", "paired", "welch"))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
+from ovs.inference.means import student_t
 from ovs.sampling.sampler import Sampler
-from ovs.selection.constants import student_t
 from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, conclude, count_field
 
 

@@ -9,12 +9,12 @@ from ovs import checks
 from ovs.sampling.sampler import Sampler
 from ovs.selection import ordinal
 from ovs.selection.nsgs import NSGS
-from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, count_field, delta_field
+from ovs.selection.procedure import IndifferenceZone, Outcome
 from ovs.words import percent
 
 
 @frozen(kw_only=True)
-class ThreeStage(BuiltIn):
+class ThreeStage(IndifferenceZone):
     """Draws a random subset, which needs no list of the space, and runs NSGS on it.
 
     The subset should hold one of the best share `top` of the solutions. Without `subset_size`,
@@ -22,9 +22,6 @@ class ThreeStage(BuiltIn):
     alone (the paper's alpha_2 + alpha_3), and the confidence follows from the size.
     """
 
-    delta: float = delta_field()
-    alpha: float = alpha_field()
-    n0: int = count_field(10, least=2)
     top: float = field(default=0.05, validator=checks.validator(checks.fraction))
     subset_size: int | None = field(
         default=None, validator=checks.validator(checks.optional(checks.whole(1)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovs.sampling.arrays import Feed, compiled, reach, read_means
+from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import triangle_factors
 from ovs.selection.procedure import Outcome, conclude
@@ -151,14 +151,18 @@ def _undominated(
 
 @compiled
 def _stages(
-    feed: Feed, rows: np.ndarray, triangles: Triangles, survivors: np.ndarray, cursor: np.ndarray
+    arrays: SampleArrays,
+    rows: np.ndarray,
+    triangles: Triangles,
+    survivors: np.ndarray,
+    cursor: np.ndarray,
 ) -> bool:
     means = np.empty(len(rows))
     while cursor[ALIVE] > 1:
         alive = survivors[: cursor[ALIVE]]
-        if not reach(feed, rows, alive, cursor[STAGE]):
+        if not reach(arrays, rows, alive, cursor[STAGE]):
             return False
-        read_means(feed, 0, rows, alive, means)
+        read_means(arrays, 0, rows, alive, means)
         cursor[ALIVE] = screen(triangles, means, alive, cursor[STAGE])
         cursor[STAGE] += 1
     return True

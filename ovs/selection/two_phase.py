@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ovs.errors import InputError
-from ovs.sampling.fetcher import BudgetSpent
+from ovs.sampling.run import BudgetSpent
 from ovs.sampling.sampler import Sampler
 from ovs.selection.feasibility import conclude_feasible
 from ovs.selection.procedure import INFEASIBLE, UNDECIDED, Outcome, Procedure, apply

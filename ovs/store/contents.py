@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from attrs import asdict
 from ovs.errors import StoreError
 from ovs.model.problem import Problem
 from ovs.sampling.streams import Purpose, Series, Streams, draw_seed
-from ovs.store.database import Entry, Journal
+from ovs.store.database import Database, Entry
 from ovs.store.identity import Identity
-from ovs.store.index import COUNT, SERIES, Shelf
+from ovs.store.index import COUNT, SERIES, ObservationIndex
 
 Address = tuple[str, int, bool, int, int]
 """What a series is stored under: (solution's name, seed, crn, purpose, origin)."""
@@ -30,7 +30,7 @@ Result = tuple[Series, int, bytes]
 _RESULTS_IN_AN_ENTRY = 2048
 
 
-class Mishap(NamedTuple):
+class StoredFailure(NamedTuple):
     """A failure as it is stored, with the timeout that was in force."""
 
     cause: str
@@ -50,76 +50,88 @@ class Store:
     """
 
     def __init__(self, path: str | os.PathLike[str], *, create: bool = False) -> None:
-        self.journal = Journal(path, create=create)
+        self.database = Database(path, create=create)
+        self.path, self.note = self.database.path, self.database.note
         self.identity: Identity
         self.study: dict[str, Any]
         self._forget()
 
     def _forget(self) -> None:
         self.numbers: dict[Address, int] = {}
-        self.failures: dict[Place, Mishap] = {}
+        self.failures: dict[Place, StoredFailure] = {}
         self.asked: dict[Place, int] = {}
         self._entries = 0
 
     def close(self) -> None:
-        self.journal.close()
+        self.database.close()
 
-    def load(self) -> Shelf:
+    @classmethod
+    @contextmanager
+    def opened(cls, path: str | os.PathLike[str], *, write: bool) -> Iterator[Store]:
+        """An existing store, for one transaction."""
+        with closing(cls(path)) as store, store.database.transaction(write=write):
+            yield store
+
+    def load(self) -> ObservationIndex:
         """Check and read all, inside a transaction. The columns are the study's outputs."""
-        self.journal.is_blank()
-        self.journal.check_pages()
-        self.identity = Identity(**self.journal.note("model"))
-        self.study = self.journal.note("study")
-        return self._shelve(*self._catch_up())
+        self.database.is_blank()
+        self.database.check_pages()
+        self.identity = Identity(**self.database.note("model"))
+        self.study = self.database.note("study")
+        return self._index(*self._catch_up())
 
-    def begin(self, problem: Problem, identity: Identity, seed: int | None, crn: bool) -> Shelf:
+    def begin(
+        self, problem: Problem, identity: Identity, seed: int | None, crn: bool
+    ) -> ObservationIndex:
         """Start a run, unless the store is another model's. Returns its seed's observations."""
-        journal = self.journal
-        with journal.transaction(write=True):
+        database = self.database
+        with database.transaction(write=True):
             last_seed, spans, outputs = None, bytearray(), bytearray()
-            if journal.is_blank():
-                journal.lay_out()
+            if database.is_blank():
+                database.lay_out()
                 self._adopt(identity)
             else:
-                journal.check_pages()
-                self.identity = Identity(**journal.note("model"))
-                last_seed = journal.note("study")["seed"]
+                database.check_pages()
+                self.identity = Identity(**database.note("model"))
+                last_seed = database.note("study")["seed"]
                 spans, outputs = self._catch_up()
                 if objection := self.identity.objection(identity):
                     if spans or self.asked:
-                        raise StoreError(f"The store {journal.path} {objection}")
+                        raise StoreError(f"The store {database.path} {objection}")
                     self._adopt(identity)  # nothing can be mixed: the old model never worked
             if seed is None:
                 seed = draw_seed() if last_seed is None else last_seed
             self.study = _describe(problem, int(seed), crn)
-            journal.set_note("study", self.study)
+            database.set_note("study", self.study)
         ours = np.array([key[1:3] == (seed, crn) for key in self.numbers], bool)
-        return self._shelve(spans, outputs, ours)
+        return self._index(spans, outputs, ours)
 
     def _adopt(self, identity: Identity) -> None:
         self.identity = identity
         self._forget()
-        self.journal.clear()
-        self.journal.set_note("model", asdict(identity))
-        self.journal.set_note("result", None)
+        self.database.clear()
+        self.database.set_note("model", asdict(identity))
+        self.database.set_note("result", None)
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
-        """A transaction in which to `add`, on a store that was loaded or begun before."""
-        with self.journal.transaction(write=True):
-            held, ours = Identity(**self.journal.note("model")), self.identity
+    def writing(self, **notes: object) -> Iterator[None]:
+        """A transaction in which to `add`, on a store that was loaded or begun. It sets `notes`."""
+        with self.database.transaction(write=True):
+            held, ours = Identity(**self.database.note("model")), self.identity
             if held != ours:
                 raise StoreError(
-                    f"Another run has taken the store {self.journal.path} for another model. "
+                    f"Another run has taken the store {self.database.path} for another model. "
                     "Give each model a store of its own."
                 )
             self._catch_up()
             yield
+            for name, value in notes.items():
+                self.database.set_note(name, value)
 
     def add(
         self,
         results: Sequence[Result] = (),
-        failures: Sequence[tuple[Series, int, Mishap]] = (),
+        failures: Sequence[tuple[Series, int, StoredFailure]] = (),
         asked: Sequence[tuple[Series, int]] = (),
     ) -> None:
         """Write, once in a transaction that has read all before it."""
@@ -136,7 +148,7 @@ class Store:
             (number(series), first, len(rows) // (8 * width)) for series, first, rows in results
         ]
         listed: dict[str, list[Any]] = {
-            "failures": [(number(series), at, *mishap) for series, at, mishap in failures],
+            "failures": [(number(series), at, *failure) for series, at, failure in failures],
             "asked": [(number(series), at) for series, at in asked],
             "series": list(new),
         }
@@ -146,12 +158,12 @@ class Store:
             part = slice(start, start + _RESULTS_IN_AN_ENTRY)
             values = np.frombuffer(b"".join(rows for _, _, rows in results[part]))
             outputs = values.reshape(-1, width)[:, columns].astype("<f8").tobytes()
-            self.journal.append(
+            self.database.append(
                 entry, Entry(events, np.array(spans[part], "<i8").tobytes(), outputs)
             )
             events = {}
 
-    def enrol(self, rows: Sequence[tuple[Series, int]]) -> list[int]:
+    def register_rows(self, rows: Sequence[tuple[Series, int]]) -> list[int]:
         """The ids of rows that are asked for; new ones are added."""
 
         def find(series: Series, replication: int) -> int:
@@ -177,11 +189,11 @@ class Store:
         Only this changes what is known, and it can be repeated, so that neither a failed write
         nor Ctrl-C can make memory disagree with the file."""
         spans, outputs = bytearray(), bytearray()
-        for entry in self.journal.entries(self._entries):
+        for entry in self.database.entries(self._entries):
             for key in entry.events.get("series", ()):
                 self.numbers.setdefault(tuple(key), len(self.numbers))
             for number, replication, cause, timeout in entry.events.get("failures", ()):
-                self.failures[number, replication] = Mishap(cause, timeout)
+                self.failures[number, replication] = StoredFailure(cause, timeout)
             for number, replication in entry.events.get("asked", ()):
                 self.asked.setdefault((number, replication), len(self.asked) + 1)
             spans += entry.spans
@@ -189,18 +201,18 @@ class Store:
             self._entries += 1
         return spans, outputs
 
-    def _shelve(
+    def _index(
         self, spans: bytearray, outputs: bytearray, wanted: np.ndarray | None = None
-    ) -> Shelf:
-        stored = self.identity.outputs
+    ) -> ObservationIndex:
+        names = self.identity.outputs
         table = np.frombuffer(spans, "<i8").reshape(-1, 3)
-        values = np.frombuffer(outputs, "<f8").reshape(-1, len(stored))
+        values = np.frombuffer(outputs, "<f8").reshape(-1, len(names))
         if wanted is not None and not wanted.all():
             kept = wanted[table[:, SERIES]]
             table, values = table[kept], values[np.repeat(kept, table[:, COUNT])]
-        if self.study["outputs"] != stored:
-            values = values.take([stored.index(name) for name in self.study["outputs"]], axis=1)
-        return Shelf(table, values)
+        if self.study["outputs"] != names:
+            values = values.take([names.index(name) for name in self.study["outputs"]], axis=1)
+        return ObservationIndex(table, values)
 
 
 def _describe(problem: Problem, seed: int, crn: bool) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     outputs: bytes
 
 
-class Journal:
+class Database:
     """An open file. Read and write it only inside `transaction`, from one thread at a time."""
 
     def __init__(self, path: str | os.PathLike[str], *, create: bool) -> None:

@@ -34,7 +34,7 @@ from ovs.store.scopes import (
     package,
     scope_of,
 )
-from ovs.store.syntax import Reading, read_code
+from ovs.store.syntax import CodeSummary, read_code
 
 _DEEPEST = 60
 _PLAIN = (type(None), Number, bytes, range, slice, datetime.date, datetime.time, datetime.timedelta)
@@ -56,7 +56,7 @@ class Fingerprint:
         self._home = package(getattr(model, "__module__", None))
         file = getattr(sys.modules.get(getattr(model, "__module__", "")), "__file__", None)
         self._folder = os.path.dirname(os.path.abspath(file)) if file else os.getcwd()
-        self._readings: dict[CodeType, Reading] = {}
+        self._summaries: dict[CodeType, CodeSummary] = {}
         # These hold on to the objects, because an id can be used again once its object is gone.
         self._altered: dict[int, Any] = {}
         self._assigned: dict[tuple[int, Any], Any] = {}
@@ -167,28 +167,28 @@ class Fingerprint:
             return self._describe(name, (function.__name__, args, keywords))
 
         code = function.__code__
-        if code not in self._readings:
-            self._readings[code] = read_code(code)
-        reading = self._readings[code]
-        scope = scope_of(function, reading.globals, args, keywords)
-        self._mark_state(scope, reading)
-        reads = reading.reads
-        if reading.globals & {"super", "locals"}:  # these read arguments without naming them
+        if code not in self._summaries:
+            self._summaries[code] = read_code(code)
+        summary = self._summaries[code]
+        scope = scope_of(function, summary.globals, args, keywords)
+        self._mark_state(scope, summary)
+        reads = summary.reads
+        if summary.globals & {"super", "locals"}:  # these read arguments without naming them
             reads = [*reads, *((variable,) for variable in code.co_varnames)]
         found = {}
         for path in reads:
             steps = [step for step in follow(scope, path, self._home) if step.value is not MISSING]
             if steps and not any(self._is_state(step.holder, step.key) for step in steps):
                 found[".".join(map(str, path[: len(steps)]))] = steps[-1].value
-        for key, value in (found | own_modules(reading.imports)).items():
+        for key, value in (found | own_modules(summary.imports)).items():
             self._part(f"{name} > {key}", value)
-        return reading.syntax
+        return summary.syntax
 
-    def _mark_state(self, scope: dict[str, Step], reading: Reading) -> None:
-        for path in (*reading.assigns, *reading.alters):
+    def _mark_state(self, scope: dict[str, Step], summary: CodeSummary) -> None:
+        for path in (*summary.assigns, *summary.alters):
             steps = follow(scope, path, self._home)
             reached = [step.value for step in steps if step.value is not MISSING]
-            if len(steps) == len(path) and path not in reading.alters:
+            if len(steps) == len(path) and path not in summary.alters:
                 self._assigned[id(steps[-1].holder), steps[-1].key] = steps[-1].holder
             elif reached and isinstance(reached[-1], _CONTAINERS):
                 self._altered[id(reached[-1])] = reached[-1]

@@ -17,7 +17,7 @@ _NEW_STORE = "name a new store. This one was left as it is."
 class Identity:
     """`parts` is the model's fingerprint, if the problem gave no version. `state` names the parts
     that the model was seen to change by running, which therefore say nothing about it.
-    `warnings` are those about its conduct, which a replay cannot observe."""
+    `warnings` are those about its behaviour, which a replay cannot observe."""
 
     version: str
     outputs: list[str]

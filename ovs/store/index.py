@@ -13,7 +13,7 @@ SERIES, FIRST, COUNT = range(3)
 """The columns of spans: each says whose replications the next rows of values are."""
 
 
-class Shelf:
+class ObservationIndex:
     """Of two observations of one replication, the one that was stored first is kept."""
 
     def __init__(self, spans: np.ndarray, values: np.ndarray) -> None:
@@ -38,7 +38,7 @@ class Shelf:
     def __len__(self) -> int:
         return len(self.values)
 
-    def stretch(self, series: int, first: int) -> np.ndarray:
+    def consecutive(self, series: int, first: int) -> np.ndarray:
         """The observations from replication `first` up to the next one that is missing."""
         index = bisect_right(self._starts, (series, first)) - 1
         if index < 0 or self._starts[index][0] != series:

@@ -1,4 +1,4 @@
-"""The source that answers from a store, and has a runner simulate only what the store lacks."""
+"""The executor that answers from a store, and has a runner simulate only what the store lacks."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from attrs import asdict, evolve
 
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Delivery, Failure, Request, Source, Unobserved
-from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW, block_at
-from ovs.sampling.streams import Series
+from ovs.sampling.executor import Executor, Failure, Request, Response, Unobserved
+from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW
+from ovs.sampling.streams import Series, block_at
 from ovs.store.contents import Place, Store, address
 from ovs.store.fingerprint import Fingerprint
 from ovs.store.identity import Identity
@@ -22,7 +22,7 @@ from ovs.store.saver import Saver
 _MOST_READ_AHEAD = 1024
 
 
-class Stored(Source):
+class StoreExecutor(Executor):
     """Replays the store at `path`, under `seed` or else the store's last. Where the store lacks
     observations and there is no runner, it raises `Unobserved`."""
 
@@ -30,7 +30,7 @@ class Stored(Source):
         self,
         problem: Problem,
         path: str | os.PathLike[str],
-        runner: Source | None,
+        runner: Executor | None,
         *,
         seed: int | None,
         crn: bool,
@@ -43,7 +43,7 @@ class Stored(Source):
         self._identity = Identity.of(problem, self._fingerprint.parts if self._fingerprint else {})
         self._store = store = Store(path, create=True)
         try:
-            self._shelf = store.begin(problem, self._identity, seed, crn)
+            self._stored = store.begin(problem, self._identity, seed, crn)
         except BaseException:
             store.close()
             raise
@@ -57,7 +57,7 @@ class Stored(Source):
     def _failures_to_replay(self, timeout: float | None) -> dict[Place, str]:
         failures = self._store.failures
         if self._runner is None:
-            return {place: mishap.cause for place, mishap in failures.items()}
+            return {place: failure.cause for place, failure in failures.items()}
         if self._on_error == "raise":
             return {}
         causes = {place: cause for place, (cause, limit) in failures.items() if limit == timeout}
@@ -70,8 +70,8 @@ class Stored(Source):
                         del causes[place]
         return causes
 
-    def fetch(self, requests: Sequence[Request], ahead: int) -> Delivery:
-        if self._runner is not None and not (len(self._shelf) or self._causes):
+    def fetch(self, requests: Sequence[Request], ahead: int) -> Response:
+        if self._runner is not None and not (len(self._stored) or self._causes):
             return self._simulate(requests, ahead)
 
         extra = 0 if self._problem.vectorized else min(ahead // len(requests), _MOST_READ_AHEAD)
@@ -79,7 +79,7 @@ class Stored(Source):
         if self._runner is not None and max(numbers) < 0:
             return self._simulate(requests, ahead)
 
-        pieces = [self._shelf.values[:0]]
+        pieces = [self._stored.values[:0]]
         owners = [0]
         lengths = [0] * len(requests)
         failures: dict[int, Failure] = {}
@@ -89,7 +89,7 @@ class Stored(Source):
             for index in unanswered:
                 series, first, count = requests[index]
                 number, at, end = numbers[index], first + lengths[index], first + count
-                held = self._shelf.stretch(number, at)[: end - at + min(extra, end)]
+                held = self._stored.consecutive(number, at)[: end - at + min(extra, end)]
                 if len(held):
                     pieces.append(held)
                     owners.append(index)
@@ -110,29 +110,29 @@ class Stored(Source):
             if self._runner is None:
                 raise Unobserved([requests[index] for index in gaps], ahead)
 
-            delivery = self._simulate(list(gaps.values()), ahead)
+            response = self._simulate(list(gaps.values()), ahead)
             owners += gaps
             start = 0
-            for position, (index, length) in enumerate(zip(gaps, delivery.lengths, strict=True)):
-                pieces.append(delivery.values[start : start + length])
+            for position, (index, length) in enumerate(zip(gaps, response.lengths, strict=True)):
+                pieces.append(response.values[start : start + length])
                 start += length
                 lengths[index] += length
-                if position in delivery.failures:
-                    failures[index] = delivery.failures[position]
+                if position in response.failures:
+                    failures[index] = response.failures[position]
             unanswered = [i for i in gaps if i not in failures and lengths[i] < requests[i][2]]
         order = sorted(range(len(pieces)), key=owners.__getitem__)
-        return Delivery(np.concatenate([pieces[i] for i in order]), lengths, failures)
+        return Response(np.concatenate([pieces[i] for i in order]), lengths, failures)
 
     def _next_known(self, number: int, missing: int, end: int) -> int:
         """The next replication that is stored, or that failed before `end`."""
-        held = self._shelf.next_held(number, missing)
+        held = self._stored.next_held(number, missing)
         if not self._causes:
             return held
         return next(
             (at for at in range(missing, min(held, end)) if (number, at) in self._causes), held
         )
 
-    def _simulate(self, requests: Sequence[Request], ahead: int) -> Delivery:
+    def _simulate(self, requests: Sequence[Request], ahead: int) -> Response:
         assert self._runner is not None
         try:
             return self._runner.fetch(requests, ahead)
@@ -160,13 +160,13 @@ class Stored(Source):
     def close(self) -> None:
         with ExitStack() as steps:  # all are taken, the last one first, whichever of them fails
             steps.callback(self._store.close)
-            steps.callback(self._note_conduct)
+            steps.callback(self._note_behaviour)
             steps.callback(self._saver.save)
             steps.callback(self._saver.stop)
             if self._runner is not None:
                 steps.callback(self._runner.close)
 
-    def _note_conduct(self) -> None:
+    def _note_behaviour(self) -> None:
         """Remember what running the model has shown: its warnings, and its parts that change."""
         held = self._store.identity
         state = set(held.state)

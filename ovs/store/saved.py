@@ -6,15 +6,13 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
 from ovs.model.problem import Constraint, score_sign
-from ovs.sampling.fetcher import block_at
-from ovs.sampling.streams import Dealer, Series, integer_seed
+from ovs.sampling.streams import Series, StreamGenerator, block_at, integer_seed
 from ovs.store.contents import Store
 
 
@@ -36,7 +34,7 @@ class Row:
 
     def rng(self) -> np.random.Generator:
         """A new generator in the state in which a direct run hands it to the model."""
-        return Dealer().deal(self._series, self._replication)
+        return StreamGenerator().reset_to(self._series, self._replication)
 
 
 class Observation(NamedTuple):
@@ -76,10 +74,10 @@ class Saved:
     """
 
     def __init__(self, store: Store) -> None:
-        self._store, self._shelf = store, store.load()
+        self._store, self._stored = store, store.load()
         self._series = store.series()
         study = store.study
-        self.result: dict[str, Any] | None = store.journal.note("result")
+        self.result: dict[str, Any] | None = store.note("result")
         self.finished: bool = study["finished"]
         self.version = store.identity.version
         self.seed: int = study["seed"]
@@ -91,14 +89,14 @@ class Saved:
 
     def __len__(self) -> int:
         """The number of observations, of all seeds and without failures."""
-        return len(self._shelf)
+        return len(self._stored)
 
     def __repr__(self) -> str:
-        return f"<Store {self._store.journal.path} of {len(self):,} observations>"
+        return f"<Store {self._store.path} of {len(self):,} observations>"
 
     def observations(self) -> Iterator[Observation]:
         """Every observation of every seed, series by series, and then every failure."""
-        for number, first, values in self._shelf:
+        for number, first, values in self._stored:
             for replication, row in enumerate(values, first):
                 outputs = dict(zip(self.outputs, row.tolist(), strict=True))
                 yield self._observation(self._series[number], replication, outputs, None)
@@ -111,7 +109,7 @@ class Saved:
         solutions = {s.name: s.solution for s in self._series if (s.seed, s.crn) == latest}
         stretches: dict[str, list[np.ndarray]] = defaultdict(list)
         failures: dict[str, int] = defaultdict(int)
-        for number, _, values in self._shelf:
+        for number, _, values in self._stored:
             series = self._series[number]
             if (series.seed, series.crn) == latest:
                 stretches[series.name].append(values)
@@ -136,9 +134,9 @@ class Saved:
 
     def _failures(self) -> Iterator[tuple[Series, int, str]]:
         """The failures that no later success has replaced."""
-        for (number, replication), mishap in sorted(self._store.failures.items()):
-            if not len(self._shelf.stretch(number, replication)):
-                yield self._series[number], replication, mishap.cause
+        for (number, replication), failure in sorted(self._store.failures.items()):
+            if not len(self._stored.consecutive(number, replication)):
+                yield self._series[number], replication, failure.cause
 
     def _observation(
         self, series: Series, replication: int, outputs: dict[str, float], failure: str | None
@@ -159,7 +157,7 @@ class Saved:
     def _summary(
         self, solution: dict[str, Any], stretches: list[np.ndarray], failures: int
     ) -> Summary:
-        values = np.concatenate([self._shelf.values[:0], *stretches])
+        values = np.concatenate([self._stored.values[:0], *stretches])
         unknown = np.full(len(self.outputs), np.nan)
         means = values.mean(axis=0) if len(values) else unknown
         variances = values.var(axis=0, ddof=1) if len(values) > 1 else unknown
@@ -174,5 +172,5 @@ class Saved:
 
 def read_store(store: str | os.PathLike[str]) -> Saved:
     """Read and check a whole store. The file is not changed."""
-    with closing(Store(store)) as opened, opened.journal.transaction(write=False):
+    with Store.opened(store, write=False) as opened:
         return Saved(opened)

@@ -11,7 +11,7 @@ import numpy as np
 from ovs.errors import StoreError
 from ovs.sampling.executor import Failure
 from ovs.sampling.streams import Series
-from ovs.store.contents import Mishap, Result, Store
+from ovs.store.contents import Result, Store, StoredFailure
 
 _PERIOD = 0.3
 _OVERDUE = 0.9
@@ -27,7 +27,7 @@ class Saver:
     def __init__(self, store: Store, timeout: float | None) -> None:
         self._store, self._timeout = store, timeout
         self._results: list[Result] = []
-        self._failures: list[tuple[Series, int, Mishap]] = []
+        self._failures: list[tuple[Series, int, StoredFailure]] = []
         self._saved_at = monotonic()
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_saving, name="ovs store", daemon=True)
@@ -38,8 +38,8 @@ class Saver:
         self._save_if_overdue()
 
     def add_failure(self, failure: Failure) -> None:
-        mishap = Mishap(failure.cause, self._timeout)
-        self._failures.append((failure.series, failure.replication, mishap))
+        stored = StoredFailure(failure.cause, self._timeout)
+        self._failures.append((failure.series, failure.replication, stored))
         self._save_if_overdue()
 
     def save(self, **notes: object) -> None:
@@ -48,10 +48,8 @@ class Saver:
             began, results, failures = monotonic(), self._results[:], self._failures[:]
             if not (results or failures or notes):
                 return
-            with self._store.writing():
+            with self._store.writing(**notes):
                 self._store.add(results, failures)
-                for name, value in notes.items():
-                    self._store.journal.set_note(name, value)
             del self._results[: len(results)], self._failures[: len(failures)]
             self._saved_at = began
 

@@ -26,7 +26,7 @@ _CHANGING_METHODS = {
 }
 
 
-class Reading(NamedTuple):
+class CodeSummary(NamedTuple):
     syntax: Any
     reads: list[NamePath]
     assigns: list[NamePath]
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
     imports: list[str]
 
 
-def read_code(code: CodeType) -> Reading:
+def read_code(code: CodeType) -> CodeSummary:
     """Read the source, which is alike in every version of Python. Where there is none, or the file
     has changed since it was imported, the bytecode has to serve."""
     steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
@@ -47,7 +47,7 @@ def read_code(code: CodeType) -> Reading:
     if definition is None:
         reads = [(name,) for name in sorted({*names, *code.co_freevars, *code.co_varnames})]
         assigns = [(s.argval,) for s in steps if s.opname in ("STORE_GLOBAL", "STORE_DEREF")]
-        return Reading(_bytecode(code), reads, assigns, [], names, imports)
+        return CodeSummary(_bytecode(code), reads, assigns, [], names, imports)
 
     uses = _Uses()
     for part in definition.body if isinstance(definition.body, list) else [definition.body]:
@@ -58,7 +58,7 @@ def read_code(code: CodeType) -> Reading:
         [path for path in paths if path[0] not in uses.rebound]
         for paths in (uses.assigns, uses.alters)
     )
-    return Reading(syntax, list(dict.fromkeys(uses.reads)), assigns, alters, names, imports)
+    return CodeSummary(syntax, list(dict.fromkeys(uses.reads)), assigns, alters, names, imports)
 
 
 class _Uses(ast.NodeVisitor):

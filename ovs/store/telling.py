@@ -16,7 +16,7 @@ from ovs.errors import InputError
 from ovs.model.outputs import BadOutput, UnknownOutput, read_one
 from ovs.model.problem import Problem
 from ovs.sampling.streams import integer_seed, solution_name
-from ovs.store.contents import Mishap, Place, Store
+from ovs.store.contents import Place, Store, StoredFailure
 from ovs.store.saved import Row
 
 
@@ -29,11 +29,11 @@ class Told:
     repeated: int
 
 
-class Ledger:
+class ToldResults:
     """Gathers results inside a store's transaction. Nothing is written before `write`."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._shelf = store, store.load()
+        self._store, self._stored = store, store.load()
         self._series, self._places = store.series(), list(store.asked)
         study = store.study
         # All that reading outputs needs of a problem.
@@ -41,7 +41,7 @@ class Ledger:
         self._problem = cast(Problem, named)
         self._by_seed: dict[tuple[str, int], list[Place]] = defaultdict(list)
         self._results: dict[Place, list[float]] = {}
-        self._failures: dict[Place, Mishap] = {}
+        self._failures: dict[Place, StoredFailure] = {}
         self._repeated = 0
 
     def enter(self, key: Any, outputs: Any) -> None:
@@ -56,7 +56,7 @@ class Ledger:
             if not empty:
                 raise InputError(f"{subject} has a result already, so it cannot be told as failed.")
             new = [p for p in empty if p not in self._failures and p not in self._store.failures]
-            self._failures |= dict.fromkeys(new, Mishap(str(outputs) or repr(outputs), None))
+            self._failures |= dict.fromkeys(new, StoredFailure(str(outputs) or repr(outputs), None))
             self._repeated += not new
             return
         try:
@@ -77,8 +77,8 @@ class Ledger:
             for (number, replication), values in self._results.items()
         ]
         failures = [
-            (self._series[number], replication, mishap)
-            for (number, replication), mishap in self._failures.items()
+            (self._series[number], replication, failure)
+            for (number, replication), failure in self._failures.items()
         ]
         self._store.add(results, failures)
         return Told(len(results), len(failures), self._repeated)
@@ -120,7 +120,7 @@ class Ledger:
         return Row.of(self._store.asked[place], self._series[place[0]], place[1])
 
     def _known(self, place: Place) -> list[float] | None:
-        held = self._shelf.stretch(*place)
+        held = self._stored.consecutive(*place)
         return held[0].tolist() if len(held) else self._results.get(place)
 
     def _shown(self, values: list[float] | None) -> dict[str, float]:

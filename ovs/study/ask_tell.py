@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
 from itertools import count, islice
 from typing import Any
 
@@ -22,7 +21,7 @@ from ovs.sampling.streams import Series
 from ovs.selection.procedure import Procedure
 from ovs.store.contents import Store, address
 from ovs.store.saved import Row
-from ovs.store.telling import Ledger, Told
+from ovs.store.telling import Told, ToldResults
 from ovs.study.optimize import optimize
 from ovs.study.options import ReplayOnly, check_store
 from ovs.study.results import OptimizeResult, SelectResult
@@ -87,12 +86,12 @@ def ask(
 
 
 def _hand_out(path: str | os.PathLike[str], missing: Unobserved, size: int | None) -> Batch:
-    with closing(Store(path)) as store, store.journal.transaction(write=True):
-        shelf = store.load()
+    with Store.opened(path, write=True) as store:
+        stored = store.load()
 
         def is_open(series: Series, replication: int) -> bool:
             place = store.numbers.get(address(series), -1), replication
-            return place not in store.failures and not len(shelf.stretch(*place))
+            return place not in store.failures and not len(stored.consecutive(*place))
 
         wanted = [
             (series, replication)
@@ -104,7 +103,7 @@ def _hand_out(path: str | os.PathLike[str], missing: Unobserved, size: int | Non
         further = islice(_further(missing, limited=size is None), missing.ahead)
         room = None if size is None else max(0, size - needed)
         wanted += islice((item for item in further if is_open(*item)), room)
-        ids = store.enrol(wanted)
+        ids = store.register_rows(wanted)
     return Batch([Row.of(id, *item) for id, item in zip(ids, wanted, strict=True)], needed, None)
 
 
@@ -130,14 +129,14 @@ def tell(
     """
     check_store("store", store)
     pairs = _pairs(results)
-    with closing(Store(store)) as opened, opened.journal.transaction(write=True):
-        ledger = Ledger(opened)
+    with Store.opened(store, write=True) as opened:
+        told = ToldResults(opened)
         for key, outputs in pairs:
             try:
-                ledger.enter(key, outputs)
+                told.enter(key, outputs)
             except InputError as error:
                 raise InputError(f"{error} Nothing was recorded.") from None
-        return ledger.write()
+        return told.write()
 
 
 def _pairs(results: Any) -> list[Any]:

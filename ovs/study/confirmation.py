@@ -11,20 +11,21 @@ Round two samples the chosen one alone, so that its estimates are free of select
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 
 import numpy as np
 from attrs import frozen
 
+from ovs.inference.differences import lead_bounds
+from ovs.inference.means import t_margin
 from ovs.model.problem import Problem
-from ovs.sampling.fetcher import Excluded
+from ovs.sampling.engine import Engine
+from ovs.sampling.run import Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import Purpose
 from ovs.search.beliefs import Beliefs, measured, preference
-from ovs.selection.constants import student_t
 from ovs.selection.procedure import FEASIBLE, INFEASIBLE, UNDECIDED
-from ovs.study.estimates import Evidence
+from ovs.study.estimates import Estimates
 from ovs.study.planning import Plan, Planner
 
 _ROUND = 2**25
@@ -42,47 +43,47 @@ class Confirmation:
     pick: int
     feasible: bool
     verdicts: np.ndarray
-    finalists: Evidence
-    estimates: Evidence
+    finalists: Estimates
+    estimates: Estimates
     gap_bound: float | None
     within_tolerance: bool
     observations_needed: int
     overruled: bool
 
 
-def confirm(planner: Planner, plan: Plan) -> Confirmation | None:
+def confirm(engine: Engine, planner: Planner, plan: Plan) -> Confirmation | None:
     """Carry out a plan. If a finalist fails and is excluded, the others start again on other
     streams; None if none is left."""
-    sampler, origin = planner.sampler, 0
+    sampler, origin = Sampler(engine), 0
     while len(usable := sampler.usable(plan.finalists.handles)) and sampler.remaining >= 2:
         finalists = plan.finalists.of(np.flatnonzero(np.isin(plan.finalists.handles, usable)))
         shrink = min(1, sampler.remaining / (len(usable) * plan.each + plan.chosen))
         each = int(min(plan.each * shrink, (sampler.remaining - 2) / len(usable)))
         with suppress(Excluded):
             each = each if each >= 2 and len(usable) > 1 else 0
-            return _rounds(planner, Plan(finalists, each, plan.chosen), origin)
+            return _rounds(engine, planner, Plan(finalists, each, plan.chosen), origin)
         origin += 2 * _ROUND
     return None
 
 
-def _rounds(planner: Planner, plan: Plan, origin: int) -> Confirmation:
-    sampler, alpha = planner.sampler, planner.alpha
-    problem, beliefs, n = sampler.account.problem, plan.finalists, plan.each
+def _rounds(engine: Engine, planner: Planner, plan: Plan, origin: int) -> Confirmation:
+    sampler, alpha = Sampler(engine), planner.alpha
+    problem, beliefs, n = planner.problem, plan.finalists, plan.each
     handles, everyone = beliefs.handles, np.arange(len(beliefs.handles))
-    first = sampler.apart(handles, Purpose.CONFIRM, origin)
+    first = engine.apart(handles, Purpose.CONFIRM, origin)
     bounds = [0.0] if problem.space.size == 1 else None
     if n:
-        scores = first.take(everyone, n)
-        beliefs = _updated(beliefs, first, scores)
-        leads = _lead_bounds(scores, planner.comparison_error(len(handles)))
-        bounds = leads[_possibly_feasible(first, everyone, alpha / 2)].max(axis=0, initial=0)
+        scores = (fresh := Sampler(first)).take(everyone, n)
+        beliefs = _updated(beliefs, fresh, scores)
+        leads = lead_bounds(scores, planner.comparison_error(len(handles)))
+        bounds = leads[_possibly_feasible(fresh, everyone, alpha / 2)].max(axis=0, initial=0)
     order = preference(beliefs.means, beliefs.variances, sampler.tolerances)
     pick = int(order[0])
 
-    second = sampler.apart(handles, Purpose.CONFIRM, origin + _ROUND * (1 + first.drawn // _ROUND))
-    second.top_up([pick], min(plan.chosen, sampler.remaining))
-    finalists = Evidence((first if n else second).tally, everyone, alpha)
-    estimates = Evidence(second.tally, everyone, alpha)
+    second = engine.apart(handles, Purpose.CONFIRM, origin + _ROUND * (1 + first.drawn // _ROUND))
+    Sampler(second).top_up([pick], min(plan.chosen, sampler.remaining))
+    finalists = Estimates((first if n else second).sums, everyone, alpha)
+    estimates = Estimates(second.sums, everyone, alpha)
     verdicts = _verdicts(problem, finalists)
     verdicts[pick] = final = _verdicts(problem, estimates)[pick]
     hopeful = (beliefs.means[:, 1:] <= 0).all(axis=1) & (verdicts != INFEASIBLE)
@@ -105,31 +106,22 @@ def _rounds(planner: Planner, plan: Plan, origin: int) -> Confirmation:
 
 def _possibly_feasible(fresh: Sampler, everyone: np.ndarray, error: float) -> np.ndarray:
     """Who is not shown past a limit. A feasible finalist is left out with chance `error`."""
-    n = fresh.counts(everyone)[0]
-    critical = student_t(1 - error / max(1, len(fresh.tolerances)), n - 1)
-    half_widths = critical * np.sqrt(fresh.excess_variances(everyone) / n)
-    return (fresh.excesses(everyone) <= half_widths).all(axis=1)
+    n, error = fresh.counts(everyone)[0], error / max(1, len(fresh.tolerances))
+    margins = t_margin(error, fresh.excess_variances(everyone), n)
+    return (fresh.excesses(everyone) <= margins).all(axis=1)
 
 
-def _verdicts(problem: Problem, evidence: Evidence) -> np.ndarray:
+def _verdicts(problem: Problem, estimates: Estimates) -> np.ndarray:
     """Feasible if all intervals end within tolerance; else infeasible if one is past its limit."""
-    verdicts = np.full(len(evidence), FEASIBLE)
+    verdicts = np.full(len(estimates), FEASIBLE)
     for constraint in problem.constraints:
         column = problem.outputs.index(constraint.name)
-        excess = constraint.excess(evidence.means[:, column])
-        half_width = evidence.half_widths[:, column]
+        excess = constraint.excess(estimates.means[:, column])
+        half_width = estimates.half_widths[:, column]
         verdict = np.where(excess > half_width, INFEASIBLE, UNDECIDED)
         verdict[excess + half_width <= constraint.tolerance] = FEASIBLE
         verdicts = np.minimum(verdicts, verdict)
     return verdicts
-
-
-def _lead_bounds(scores: np.ndarray, error: float) -> np.ndarray:
-    """Entry (j, i) is an upper bound on how much better j is than i."""
-    n = scores.shape[1]
-    differences = scores[:, None] - scores
-    deviations = (differences - differences[..., :1]).std(axis=2, ddof=1)
-    return differences.mean(axis=2) + student_t(1 - error, n - 1) * deviations / math.sqrt(n)
 
 
 def _updated(beliefs: Beliefs, fresh: Sampler, scores: np.ndarray) -> Beliefs:
@@ -145,7 +137,7 @@ def _updated(beliefs: Beliefs, fresh: Sampler, scores: np.ndarray) -> Beliefs:
 
     covariance = beliefs.covariance + np.diag(surprise[:, 0])
     errors = np.diag(noise[:, 0])
-    if fresh.supply.streams.crn:
+    if fresh.crn:
         errors = (np.cov(scores - scores[:, :1]) * (n - 1) + errors) / n
     if errors.any():
         gain = covariance @ np.linalg.pinv(covariance + errors / n, hermitian=True)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ovs.errors import InputError
-from ovs.sampling.fetcher import BudgetSpent
+from ovs.sampling.engine import Engine
+from ovs.sampling.run import BudgetSpent
 from ovs.search.beliefs import Beliefs
 from ovs.search.context import Search, SearchContext
 from ovs.selection.procedure import label
@@ -26,21 +27,23 @@ _ENOUGH_TO_REPORT = 200
 class Driver:
     """One run of `optimize`. Amounts are in observations, which are batches of replications."""
 
-    def __init__(self, context: SearchContext, search: Search, planner: Planner) -> None:
+    def __init__(
+        self, engine: Engine, context: SearchContext, search: Search, planner: Planner
+    ) -> None:
         self.context, self.sampler, self.planner = context, context.sampler, planner
-        self.search = search
-        self.incumbent = -1
+        self.search, self._engine, self.run, self.sums = search, engine, engine.run, engine.sums
+        self.incumbent, self._space = -1, context.space
         self.history: list[dict[str, Any]] = []
-        self.thrifty = False
+        self.left_budget = False
         """Whether confirmation left budget unspent, so that a larger one would change nothing."""
         self._budget = self.sampler.remaining
         self._reserve = 0
 
-    def run(self, confirming: bool) -> Confirmation | None:
+    def drive(self, confirming: bool) -> Confirmation | None:
         """Search, and then confirm if that is wanted and can be done. Leaves an incumbent."""
-        opening = self.context.n0 * (1 if self.context.space.size == 1 else 2)
+        opening = self.context.n0 * (1 if self._space.size == 1 else 2)
         if self._budget < opening:
-            raise self._too_small(f"It takes at least {opening * self.sampler.tally.batch:,}.")
+            raise self._too_small(f"It takes at least {opening * self.run.batch:,}.")
         if confirming:
             least = max(math.ceil(self._budget * LEAST_SHARE), _LEAST_TO_CONFIRM)
             self._reserve = min(least, self._budget - opening)
@@ -61,18 +64,18 @@ class Driver:
             with suppress(BudgetSpent):
                 yield
         except KeyboardInterrupt:
-            self.sampler.account.interrupted = True
+            self.run.interrupted = True
 
     def _search(self) -> None:
-        sampler, batch, planned = self.sampler, self.sampler.tally.batch, not self._reserve
+        sampler, batch, planned = self.sampler, self.run.batch, not self._reserve
         most = max(self._reserve, int(self._budget * MOST_SHARE))
-        with sampler.limited((self._budget - self._reserve) * batch):
+        with self.run.limited((self._budget - self._reserve) * batch):
             for _ in self._steps():
                 # Confirmation's need is judged once, shortly before the most that it may take.
                 if not planned and sampler.remaining + self._reserve < 1.3 * most:
                     planned = True
                     total = self.planner.plan(self.beliefs(), self._reserve, most).total
-                    sampler.withhold(max(0, total - self._reserve) * batch)
+                    self.run.withhold(max(0, total - self._reserve) * batch)
 
     def _steps(self) -> Iterator[None]:
         context, idle, spent = self.context, 0, 0
@@ -87,7 +90,7 @@ class Driver:
             if not self.sampler.counts(handle):
                 context.top_up(np.array([handle]), 2)
             if len(self.sampler.usable(np.array([handle]))):
-                self.crown(handle)
+                self.set_incumbent(handle)
                 yield
             idle, spent = idle + 1 if context.spent == spent else 0, context.spent
             if idle > _MOST_IDLE_STEPS:
@@ -102,14 +105,14 @@ class Driver:
             if planner.suffices(lean):
                 # There is no second try, so it is worth twice the need to seldom fall short.
                 ample = max(_ENOUGH_TO_REPORT, 2 * planner.needed(lean.finalists).total)
-                plan, self.thrifty = planner.plan(beliefs, min(left, ample), left), ample < left
-        return confirm(planner, plan)
+                plan, self.left_budget = planner.plan(beliefs, min(left, ample), left), ample < left
+        return confirm(self._engine, planner, plan)
 
-    def crown(self, handle: int) -> None:
+    def set_incumbent(self, handle: int) -> None:
         """Make a solution the incumbent."""
         if handle != self.incumbent:
             self.incumbent = handle
-            mean = self.sampler.tally.means(np.array([handle]))[0, 0]
+            mean = self.sums.means(np.array([handle]))[0, 0]
             best = self.sampler.solution(handle)
             self.history.append(
                 {"replications": self.context.spent, "best": best, "estimate": number(mean)}
@@ -117,21 +120,20 @@ class Driver:
 
     def _ensure_incumbent(self) -> None:
         """Find one after a first step that was cut short, or after the incumbent was excluded."""
-        sampler, account = self.sampler, self.sampler.account
-        usable = sampler.usable(sampler.tally.sampled())
-        if self.incumbent in usable:
+        run = self.run
+        if self.incumbent in self.context.sampled():
             return
         if handles := self.context.recall(self.incumbent).handles.tolist():
-            return self.crown(handles[0])
-        if account.interrupted:
+            return self.set_incumbent(handles[0])
+        if run.interrupted:
             raise KeyboardInterrupt
-        if account.failures:
-            raise account.failures[-1].error("\nNo solution was simulated without failing.")
+        if run.failures:
+            raise run.failures[-1].error("\nNo solution was simulated without failing.")
         raise self._too_small(f"{label(self.search)} could not take its first step.")
 
     def _too_small(self, why: str) -> InputError:
         return InputError(
-            f"The budget of {self._budget * self.sampler.tally.batch:,} is too small for a first "
+            f"The budget of {self._budget * self.run.batch:,} is too small for a first "
             f"stage. {why} Raise the budget, or lower the selection's n0."
         )
 

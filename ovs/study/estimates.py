@@ -8,27 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from ovs.inference.means import Interval, interval_about, t_margin
 from ovs.model.problem import Problem, score_sign
-from ovs.sampling.cache import COUNT, Tally
-from ovs.selection.constants import student_t
-
-Interval = tuple[float, float]
+from ovs.sampling.cache import COUNT, SampleSums
 
 
-class Evidence:
-    """Entry i is the tally's `rows[i]` as it stood. Later sampling does not change it."""
+class Estimates:
+    """Entry i is `rows[i]` of the sums as it stood. Later sampling does not change it."""
 
-    def __init__(self, tally: Tally, rows: np.ndarray, alpha: float) -> None:
-        self.alpha = alpha
-        self.tally = Tally(tally.outputs, tally.batch, 0)
-        self.tally.counts, self.tally.moments = tally.counts[rows], tally.moments[rows]
-        self._solutions, self._rows = tally.solutions, rows
+    def __init__(self, sums: SampleSums, rows: np.ndarray, alpha: float) -> None:
+        self.alpha, self.batch = alpha, sums.batch
+        self.sums = SampleSums(sums.outputs, sums.batch, 0)
+        self.sums.counts, self.sums.moments = sums.counts[rows], sums.moments[rows]
+        self._solutions, self._rows = sums.solutions, rows
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def only(self, i: int) -> Evidence:
-        single = Evidence(self.tally, np.array([i]), self.alpha)
+    def only(self, i: int) -> Estimates:
+        single = Estimates(self.sums, np.array([i]), self.alpha)
         single._solutions, single._rows = self._solutions, self._rows[i : i + 1]
         return single
 
@@ -37,19 +35,19 @@ class Evidence:
 
     @cached_property
     def counts(self) -> np.ndarray:
-        return self.tally.counts[:, COUNT]
+        return self.sums.counts[:, COUNT]
 
     @cached_property
     def means(self) -> np.ndarray:
-        return self.tally.means(np.arange(len(self)))
+        return self.sums.means(np.arange(len(self)))
 
     @cached_property
     def variances(self) -> np.ndarray:
-        return self.tally.variances(np.arange(len(self)))
+        return self.sums.variances(np.arange(len(self)))
 
     @cached_property
     def half_widths(self) -> np.ndarray:
-        return t_half_width(self.alpha, self.variances, self.counts[:, None])
+        return t_margin(self.alpha / 2, self.variances, self.counts[:, None])
 
     def varies(self, column: int) -> bool:
         """Whether any entry's observations of that output differ."""
@@ -65,14 +63,14 @@ class Evidence:
         """A line of a result's table. `outputs` holds the outputs other than the objective."""
         figures = [
             {"mean": self.estimate(i, column), "interval": self.interval(i, column)}
-            for column in range(len(self.tally.outputs))
+            for column in range(len(self.sums.outputs))
         ]
         return {
             "solution": self.solution(i),
-            "replications": int(self.counts[i]) * self.tally.batch,
+            "replications": int(self.counts[i]) * self.batch,
             **figures[0],
             "variance": number(self.variances[i, 0]),
-            "outputs": dict(zip(self.tally.outputs[1:], figures[1:], strict=True)),
+            "outputs": dict(zip(self.sums.outputs[1:], figures[1:], strict=True)),
         }
 
     def constraints(self, problem: Problem, i: int) -> list[dict[str, Any]]:
@@ -101,19 +99,6 @@ class Evidence:
         """The entries from the best mean to the worst, those without observations last."""
         losses = -score_sign(problem.direction) * self.means[:, 0]
         return np.argsort(losses, kind="stable")
-
-
-def t_half_width(alpha: float, variances: Any, counts: Any) -> Any:
-    """Of two-sided t intervals at 1 - alpha. NaN where the variance is."""
-    counts = np.maximum(counts, 2)
-    return student_t(1 - alpha / 2, counts - 1) * np.sqrt(variances / counts)
-
-
-def interval_about(mean: float, half_width: float) -> Interval | None:
-    """None where the half-width is unknown or infinite."""
-    if not math.isfinite(half_width):
-        return None
-    return float(mean - half_width), float(mean + half_width)
 
 
 def number(value: float) -> float | None:

@@ -17,7 +17,7 @@ from ovs.selection.procedure import FEASIBLE, UNDECIDED, VERDICTS, Procedure, la
 from ovs.study.confirmation import Confirmation
 from ovs.study.diagnostics import about_the_run, about_the_size
 from ovs.study.driver import Driver
-from ovs.study.estimates import Evidence
+from ovs.study.estimates import Estimates
 from ovs.study.options import Options
 from ovs.study.planning import Planner
 from ovs.study.results import OptimizeResult
@@ -68,30 +68,24 @@ def optimize(
         check_procedure("selection", selection, problem)
         delta = delta or getattr(selection, "delta", None)
     start = None if start is None else problem.space.check(start)
-    options = Options(
-        seed=seed,
-        crn=crn,
-        batch=batch,
-        workers=workers,
-        store=store,
-        on_error=on_error,
-        timeout=timeout,
-    )
+    options = Options(seed, crn, batch, workers, store, on_error, timeout)
     cache = SolutionCache() if cache is None else cache
-    with session(problem, options, budget=budget, cache=cache, progress=progress) as sampler:
-        context = SearchContext(sampler, cache, selection, delta=delta, alpha=alpha, start=start)
-        driver = Driver(context, search, Planner(sampler, delta, alpha))
-        informed = len(sampler.tally.sampled()) > 0
-        result = _result(driver, driver.run(confirm), informed)
+    with session(problem, options, budget=budget, cache=cache, progress=progress) as engine:
+        run, sums = engine.run, engine.sums
+        context = SearchContext(engine, cache, selection, delta=delta, alpha=alpha, start=start)
+        driver = Driver(engine, context, search, Planner(problem, delta, alpha))
+        informed = len(sums.sampled()) > 0
+        result = _result(driver, driver.drive(confirm), informed)
         if store is not None:
-            sampler.account.source.record(result.to_dict())
+            run.record(result.to_dict())
     return result
 
 
 def _result(driver: Driver, confirmation: Confirmation | None, informed: bool) -> OptimizeResult:
-    context, sampler = driver.context, driver.sampler
-    rows = sampler.tally.sampled()
-    table = Evidence(sampler.tally, rows, driver.planner.alpha)
+    context, sampler, planner = driver.context, driver.sampler, driver.planner
+    run, sums = driver.run, driver.sums
+    rows = sums.sampled()
+    table = Estimates(sums, rows, planner.alpha)
     if confirmation is None:
         answer, found = _answer_of_the_search(driver)
         fields: dict[str, Any] = {"focus": (table, int(np.searchsorted(rows, answer)))}
@@ -100,20 +94,20 @@ def _result(driver: Driver, confirmation: Confirmation | None, informed: bool) -
         fields = _confirmed(driver, confirmation)
         context.note_verdicts(confirmation.handles, confirmation.verdicts)
     if found:
-        driver.crown(answer)
+        driver.set_incumbent(answer)
     exhaustive = context.selection if found and answer == context.best_of_all else None
     if confirmation and confirmation.finalists.varies(0) and not table.varies(0):
         exhaustive = None  # it missed a rare outcome, and took the model for exact
     selection = label(context.selection) if context.selection else context.default.__name__
     verdicts = np.array([context.verdicts.get(row, UNDECIDED) for row in rows.tolist()])
-    warnings = about_the_run(sampler, exhaustive, informed)
+    warnings = about_the_run(run, exhaustive, informed)
     if confirmation and fields["confirmed"]:
         warnings += about_the_size(confirmation.finalists)
     return OptimizeResult(
-        **effort(sampler),
+        **effort(run),
         **fields,
         best=sampler.solution(answer) if found else None,
-        delta=driver.planner.delta,
+        delta=planner.delta,
         method=f"{label(driver.search)} with {selection}",
         guarantee=getattr(exhaustive, "guarantee", None),
         warnings=warnings,
@@ -125,18 +119,19 @@ def _result(driver: Driver, confirmation: Confirmation | None, informed: bool) -
 
 def _answer_of_the_search(driver: Driver) -> tuple[int, bool]:
     """The incumbent if it seems feasible, else the best one shown so, else the nearest miss."""
-    beliefs, verdicts = driver.beliefs(), driver.context.verdicts
+    beliefs, context = driver.beliefs(), driver.context
     if (beliefs.means[0, 1:] <= 0).all():
         return driver.incumbent, True
     for handle in beliefs.handles.tolist():
-        if verdicts.get(handle) == FEASIBLE:
+        if context.verdicts.get(handle) == FEASIBLE:
             return handle, True
-    nearest = driver.context.nearest_feasible(beliefs.handles)
+    nearest = context.nearest_feasible(beliefs.handles)
     return nearest, bool((beliefs.means[beliefs.handles == nearest, 1:] <= 0).all())
 
 
 def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
-    delta, constrained = driver.planner.delta, bool(driver.context.constraints)
+    planner, context, sums = driver.planner, driver.context, driver.sums
+    delta, constrained = planner.delta, bool(context.constraints)
     bound = done.gap_bound if done.feasible else None
     confirmed = bool(delta and bound is not None and bound <= delta and done.within_tolerance)
     more = None
@@ -144,7 +139,7 @@ def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
         used, needed = int(done.finalists.counts.sum()), done.observations_needed
         if bound is None:  # the need is that of a comparison, which there was no room for
             beliefs = driver.beliefs()
-            needed = driver.planner.needed(beliefs.of(np.arange(len(beliefs.handles))[:2])).total
+            needed = planner.needed(beliefs.of(np.arange(len(beliefs.handles))[:2])).total
         more = 0 if confirmed else max(needed - used, used // 2, 10)
     places = sorted(range(len(done.handles)), key=lambda place: place != done.pick)
     verdicts = [VERDICTS[verdict] if constrained else None for verdict in done.verdicts]
@@ -153,8 +148,8 @@ def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
         "finalists": [done.finalists.row(i) | {"verdict": verdicts[i]} for i in places],
         "gap_bound": bound,
         "confirmed": confirmed,
-        "more_replications": more and more * driver.sampler.tally.batch,
+        "more_replications": more and more * sums.batch,
         "fresh": done.finalists,
         "overruled": done.overruled,
-        "thrifty": driver.thrifty,
+        "left_budget": driver.left_budget,
     }

@@ -1,4 +1,4 @@
-"""The keywords that say how replications are run, and the source that they call for."""
+"""The keywords that say how replications are run, and the executor that they call for."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from attrs import field, frozen
 from ovs import checks
 from ovs.checks import validator
 from ovs.errors import InputError
-from ovs.execution.opening import check_workers, open_runner
+from ovs.execution.opening import check_workers, open_model
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Source, Unobserved
+from ovs.sampling.executor import Executor, Unobserved
 from ovs.sampling.streams import draw_seed
 
 
@@ -31,7 +31,7 @@ class ReplayOnly:
         return os.fspath(self.path)
 
 
-@frozen(kw_only=True)
+@frozen
 class Options:
     """The keywords that `select`, `optimize` and `compare` share."""
 
@@ -50,12 +50,12 @@ class Options:
     )
 
 
-def open_source(problem: Problem, options: Options) -> tuple[Source, int]:
-    """The source of a run's replications, and the run's seed."""
+def open_executor(problem: Problem, options: Options) -> tuple[Executor, int]:
+    """The executor of a run's replications, and the run's seed."""
     seed = None if options.seed is None else int(options.seed)
     runner = None
     if problem.simulate is not None and not isinstance(options.store, ReplayOnly):
-        runner = open_runner(
+        runner = open_model(
             problem,
             workers=options.workers,
             timeout=options.timeout,
@@ -66,10 +66,10 @@ def open_source(problem: Problem, options: Options) -> tuple[Source, int]:
             raise Unobserved
         return runner, draw_seed() if seed is None else seed
 
-    from ovs.store.replay import Stored
+    from ovs.store.replay import StoreExecutor
 
     try:
-        stored = Stored(
+        stored = StoreExecutor(
             problem,
             options.store,
             runner,

@@ -14,8 +14,10 @@ import numpy as np
 
 from ovs import checks
 from ovs.errors import InputError, suggest
+from ovs.inference.differences import screened_out
+from ovs.inference.means import t_margins
 from ovs.model.problem import Constraint, score_sign
-from ovs.selection.constants import rinott_constant, student_t
+from ovs.selection.constants import rinott_constant
 from ovs.study.rank_result import Ranking, name_of
 from ovs.study.wording import listing
 
@@ -33,11 +35,6 @@ class _Samples(NamedTuple):
     counts: np.ndarray
     means: np.ndarray
     deviations: np.ndarray
-
-    def half_widths(self, tail: float) -> np.ndarray:
-        """t * S / sqrt(n), for a one-sided error of `tail`; infinite with one replication."""
-        t = -student_t(tail, np.maximum(self.counts - 1, 1))
-        return np.where(self.counts > 1, t * self.deviations / np.sqrt(self.counts), np.inf)
 
 
 def rank(
@@ -73,7 +70,9 @@ def rank(
         infeasible |= one.verdicts == "infeasible"
 
     tail = -math.expm1(math.log1p(-share) / max(len(counts) - 1, 1))
-    running = ~infeasible & ~_screened_out(losses, samples.half_widths(tail), feasible)
+    running = ~infeasible & ~screened_out(
+        losses, t_margins(tail, samples.deviations, samples.counts), feasible
+    )
     sizes = [one.sizes for one in judged]
     if running.sum() > 1:
         sizes.append(_second_stage_sizes(samples, delta, tail))
@@ -84,7 +83,10 @@ def rank(
     order.sort(key=lambda at: at != leader)
     statuses = np.select([infeasible, running], ["infeasible", "contender"], "out")
     verdicts = np.select([infeasible, feasible], ["infeasible", "feasible"], "undecided")
-    half_widths, scenarios = samples.half_widths(alpha / 2), list(observations)
+    half_widths, scenarios = (
+        t_margins(alpha / 2, samples.deviations, samples.counts),
+        list(observations),
+    )
     rows: dict[int, dict[str, Any]] = {
         at: {
             "solution": _solution(scenarios[at]),
@@ -149,14 +151,6 @@ def _summarize(observations: Observations, output: str) -> _Samples:
     return _Samples(*np.array(rows).T)
 
 
-def _screened_out(losses: np.ndarray, half_widths: np.ndarray, feasible: np.ndarray) -> np.ndarray:
-    """Which scenarios trail a feasible one by more than W_ij, the root of the summed squares."""
-    out = np.zeros(len(losses), bool)
-    for rival in np.flatnonzero(feasible):
-        out |= losses - losses[rival] > np.hypot(half_widths, half_widths[rival])
-    return out
-
-
 def _second_stage_sizes(samples: _Samples, delta: float, tail: float) -> np.ndarray:
     """Rinott's (h * S / delta)^2, with h for one pair and the smallest first stage."""
     usable = samples.counts[samples.counts > 1]
@@ -188,7 +182,7 @@ class _Judged(NamedTuple):
     @classmethod
     def of(cls, observations: Observations, constraint: Constraint, alpha: float) -> _Judged:
         samples = _summarize(observations, constraint.name)
-        half_widths = samples.half_widths(alpha / len(observations))
+        half_widths = t_margins(alpha / len(observations), samples.deviations, samples.counts)
         excess = np.array([constraint.excess(mean) for mean in samples.means])
         undecided = half_widths > np.abs(excess) + constraint.tolerance
         verdicts = np.select([undecided, excess > 0], ["undecided", "infeasible"], "feasible")

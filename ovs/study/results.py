@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 from attrs import field, frozen
 
+from ovs.inference.means import Interval
 from ovs.model.problem import Problem
 from ovs.selection.procedure import FEASIBLE, VERDICTS
 from ovs.study import wording
 from ovs.study.diagnostics import about_the_outputs
-from ovs.study.estimates import Evidence, Interval
+from ovs.study.estimates import Estimates
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -38,9 +39,9 @@ class Result:
     guarantee: str | None
     _problem: Problem
     _warnings: list[str]
-    _table: Evidence
+    _table: Estimates
     _verdicts: np.ndarray | None
-    _focus: tuple[Evidence, int] | None
+    _focus: tuple[Estimates, int] | None
     """The data on `best` or, without one, on the nearest miss."""
 
     _FIELDS: ClassVar[tuple[str, ...]] = (
@@ -91,7 +92,7 @@ class Result:
     def warnings(self) -> list[str]:
         return self._warnings + about_the_outputs(self._problem, self._judged(), self._table)
 
-    def _judged(self) -> list[Evidence]:
+    def _judged(self) -> list[Estimates]:
         """The data on which the claims rest."""
         return [self._table]
 
@@ -161,14 +162,14 @@ class OptimizeResult(Result):
     gap_bound: float | None = None
     confirmed: bool = False
     more_replications: int | None = None
-    _fresh: Evidence | None = None
+    _fresh: Estimates | None = None
     _overruled: bool = False
-    _thrifty: bool = False
+    _left_budget: bool = False
 
     _FIELDS = (*Result._FIELDS, "gap_bound", "confirmed", "more_replications")
     _FIELDS += ("finalists", "history")
 
-    def _judged(self) -> list[Evidence]:
+    def _judged(self) -> list[Estimates]:
         assert self._focus is not None
         of_best = self._focus[0].only(self._focus[1])
         # Nothing is claimed of the other solutions, unless all were selected among.
@@ -176,7 +177,10 @@ class OptimizeResult(Result):
         return [data for data in samples if data is not None]
 
     def __str__(self) -> str:
-        facts = self._facts("solutions") | {"overruled": self._overruled, "thrifty": self._thrifty}
+        facts = self._facts("solutions") | {
+            "overruled": self._overruled,
+            "left_budget": self._left_budget,
+        }
         return wording.of_optimization(facts, len(self._table), self._problem.space.size)
 
 

@@ -13,13 +13,14 @@ import numpy as np
 from ovs.errors import InputError
 from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
+from ovs.sampling.engine import Engine
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
-from ovs.selection.procedure import Procedure, first_stage, label, settle, trait
+from ovs.selection.procedure import Procedure, first_stage, label, run_procedure, trait
 from ovs.selection.three_stage import ThreeStage
 from ovs.space.space import Space
 from ovs.study.diagnostics import about_the_run
-from ovs.study.estimates import Evidence
+from ovs.study.estimates import Estimates
 from ovs.study.options import Options
 from ovs.study.results import SelectResult
 from ovs.study.session import check_candidates, check_problem, check_procedure, effort, session
@@ -56,25 +57,18 @@ def select(
     """
     check_problem(problem)
     check_procedure("procedure", procedure, problem)
-    options = Options(
-        seed=seed,
-        crn=crn,
-        batch=batch,
-        workers=workers,
-        store=store,
-        on_error=on_error,
-        timeout=timeout,
-    )
+    options = Options(seed, crn, batch, workers, store, on_error, timeout)
     drawn = candidates is None and isinstance(procedure, ThreeStage)
     named = [] if drawn else _named(problem.space, candidates, procedure)
     cache = SolutionCache() if cache is None else cache
-    with session(problem, options, budget=budget, cache=cache, progress=progress) as sampler:
+    with session(problem, options, budget=budget, cache=cache, progress=progress) as engine:
+        run = engine.run
         if drawn and isinstance(procedure, ThreeStage):
             _check_count(procedure._draws, procedure)
-            named = _with_names(problem.space.sample(sampler.rng, procedure._draws))
-        result = _run(sampler, procedure, sampler.enlist(named))
+            named = _with_names(problem.space.sample(run.rng, procedure._draws))
+        result = _run(engine, procedure, engine.register(named))
         if store is not None:
-            sampler.account.source.record(result.to_dict())
+            run.record(result.to_dict())
     return result
 
 
@@ -111,24 +105,25 @@ def _check_count(k: int, procedure: Procedure) -> None:
         procedure._check_size(k)
 
 
-def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResult:
-    problem, batch = sampler.account.problem, sampler.tally.batch
+def _run(engine: Engine, procedure: Procedure, rows: np.ndarray) -> SelectResult:
+    run, sums, sampler = engine.run, engine.sums, Sampler(engine)
+    problem, batch = run.problem, run.batch
     known = sampler.counts(rows) * trait(procedure, "memory")
     n0 = first_stage(procedure)
     sampled = getattr(procedure, "_draws", len(rows))
     needed = int(np.maximum(0, n0 - known)[:sampled].sum())
     if needed > sampler.remaining:
         raise InputError(
-            f"The budget of {sampler.account.remaining:,} is too small for a first stage: "
+            f"The budget of {run.remaining:,} is too small for a first stage: "
             f"{min(sampled, len(rows)):,} candidates with {n0 * batch:,} replications each need "
             f"{needed * batch:,}. Raise the budget, lower n0, or search with optimize."
         )
 
-    outcome = settle(procedure, sampler, rows)
+    outcome = run_procedure(procedure, engine, rows)
     if not len(sampler.usable(rows)):
-        raise sampler.account.failures[-1].error("\nEvery candidate failed and was excluded.")
-    table = Evidence(sampler.tally, rows, getattr(procedure, "alpha", 0.05))
-    place = np.empty(len(sampler.tally.names), np.int64)
+        raise run.failures[-1].error("\nEvery candidate failed and was excluded.")
+    table = Estimates(sums, rows, getattr(procedure, "alpha", 0.05))
+    place = np.empty(len(sums.names), np.int64)
     place[rows] = np.arange(len(rows))
     if outcome.best is None:
         usable = place[sampler.usable(rows)]
@@ -136,12 +131,12 @@ def _run(sampler: Sampler, procedure: Procedure, rows: np.ndarray) -> SelectResu
     else:
         focus = place[outcome.best]
     return SelectResult(
-        **effort(sampler),
+        **effort(run),
         best=None if outcome.best is None else sampler.solution(outcome.best),
         delta=getattr(procedure, "delta", None),
         method=label(procedure),
         guarantee=None if outcome.stopped else getattr(procedure, "guarantee", None),
-        warnings=about_the_run(sampler, procedure, bool(known.any())),
+        warnings=about_the_run(run, procedure, bool(known.any())),
         table=table,
         verdicts=outcome.verdicts if problem.constraints else None,
         focus=(table, int(focus)),

@@ -1,4 +1,4 @@
-"""One run's life: open the source and the sampler, show progress, and close them whatever comes."""
+"""One run's life: open its executor and engine, show progress, and close them whatever comes."""
 
 from __future__ import annotations
 
@@ -9,13 +9,12 @@ from typing import Any
 from ovs import checks
 from ovs.errors import InputError
 from ovs.model.problem import Problem
-from ovs.sampling import arrays
 from ovs.sampling.cache import SolutionCache
-from ovs.sampling.fetcher import Account
-from ovs.sampling.sampler import Sampler
-from ovs.sampling.streams import Purpose, Streams, decision_rng
+from ovs.sampling.engine import Engine
+from ovs.sampling.run import UNLIMITED, RunState
+from ovs.sampling.streams import Purpose
 from ovs.selection.procedure import Procedure, trait
-from ovs.study.options import Options, open_source
+from ovs.study.options import Options, open_executor
 from ovs.study.progress import progress_bar
 
 
@@ -57,48 +56,41 @@ def session(
     budget: int | None,
     cache: SolutionCache,
     progress: bool,
-) -> Iterator[Sampler]:
-    """The sampler of one run."""
+) -> Iterator[Engine]:
+    """The engine of one run."""
     checks.optional(checks.whole(1))("budget", budget)
     checks.flag("progress", progress)
     if not isinstance(cache, SolutionCache):
         raise InputError(f"cache must be an ovs.SolutionCache, got {cache!r}.")
-    tally = cache._bind(problem, options.batch)
-    source, seed = open_source(problem, options)
+    sums = cache._bind(problem, options.batch)
+    executor, seed = open_executor(problem, options)
     with ExitStack() as stack:
-        stack.callback(source.close)
-        account = Account.open(
-            problem,
-            source,
-            decision_rng(seed),
-            budget=budget,
-            batch=options.batch,
-            on_error=options.on_error,
-        )
-        sampler = Sampler(account, tally, Streams(seed, options.crn, Purpose.SEARCH))
-        stack.callback(sampler.supply.close)
+        stack.callback(executor.close)
+        run = RunState(problem, executor, seed, options.crn, options.batch, options.on_error)
+        stack.enter_context(run.limited(UNLIMITED if budget is None else int(budget)))
+        engine = Engine(run, sums, Purpose.SEARCH)
+        stack.callback(engine.close)
         if progress:
-            stack.enter_context(progress_bar("replications", budget, done=lambda: _done(account)))
-        yield sampler
+            stack.enter_context(progress_bar("replications", budget, done=lambda: _done(run)))
+        yield engine
 
 
-def _done(account: Account) -> int:
+def _done(run: RunState) -> int:
     """Blocks run far ahead, but a scalar model's results show before their stage ends."""
-    source = account.source
-    return account.spent if account.problem.vectorized else source.simulated + source.reused
+    executor = run.executor
+    return run.spent if run.problem.vectorized else executor.simulated + executor.reused
 
 
-def effort(sampler: Sampler) -> dict[str, Any]:
+def effort(run: RunState) -> dict[str, Any]:
     """The fields of a result that say what the run cost."""
-    account = sampler.account
-    source, spent = account.source, account.spent
+    executor, spent = run.executor, run.spent
     return {
-        "problem": account.problem,
-        "seed": sampler.supply.streams.seed,
+        "problem": run.problem,
+        "seed": run.seed,
         "replications": spent,
-        "switches": int(account.meter[feed.SWITCHES]),
-        "unused": max(0, source.simulated + source.reused - spent),
-        "reused": source.reused,
-        "failures": [failure.to_dict() for failure in account.failures],
-        "interrupted": account.interrupted,
+        "switches": run.switches,
+        "unused": max(0, executor.simulated + executor.reused - spent),
+        "reused": executor.reused,
+        "failures": [failure.to_dict() for failure in run.failures],
+        "interrupted": run.interrupted,
     }

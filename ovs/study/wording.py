@@ -74,11 +74,11 @@ def of_selection(facts: Facts, k: int) -> str:
         if k > 1 and facts["estimate"] is not None:
             lines.append("The same data chose it, so these figures may flatter it a little.")
     if feasible:
-        lines.append(f"Shown feasible ({len(feasible):,}): {_listing(feasible)}.")
+        lines.append(f"Shown feasible ({len(feasible):,}): {listing(map(describe, feasible))}.")
     if facts["stopped"]:
         lines.append(
             f"It was stopped by {stop} before the procedure ended, so no guarantee holds. "
-            f"Still in contention ({len(contenders):,}): {_listing(contenders)}."
+            f"Still in contention ({len(contenders):,}): {listing(map(describe, contenders))}."
         )
     elif facts["guarantee"]:
         lines.append(f"{facts['guarantee']} This assumes roughly normal outputs.")
@@ -89,7 +89,7 @@ def of_selection(facts: Facts, k: int) -> str:
 
 def of_optimization(facts: Facts, tried: int, size: int | None) -> str:
     """Besides the result's fields, `facts` says whether confirmation `overruled` its first choice
-    and whether it was `thrifty` with the budget."""
+    and whether it `left_budget` unspent."""
     if facts["best"] is None:
         lines = _no_answer(facts, "No feasible solution was found.")
     else:
@@ -161,7 +161,7 @@ def _verdict(facts: Facts) -> list[str]:
     budget = max(needed / MOST_SHARE, facts["replications"] + more)
     how = (
         "the search ended by itself, so run select on them rather than raise the budget"
-        if facts["thrifty"]
+        if facts["left_budget"]
         else f"a budget of {_rounded_up(budget):,.0f} has room for them"
     )
     return [
@@ -213,10 +213,6 @@ def listing(items: Iterable[str]) -> str:
     names = list(items)
     more = len(names) - _MOST_NAMED
     return "; ".join([*names[:_MOST_NAMED], *[f"and {more:,} more"] * (more > 0)])
-
-
-def _listing(solutions: Sequence[Mapping[str, Any]]) -> str:
-    return listing(map(describe, solutions))
 
 
 def _rounded_up(value: float) -> float:

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 from command_line import MODEL, STUDY, as_json, invoke, refusal, write_study
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 import ovs
 from ovs.cli.study import open_study

@@ -12,7 +12,7 @@ import pytest
 from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
 
 import ovs
-from ovs.execution.opening import open_runner
+from ovs.execution.opening import open_model
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
@@ -61,7 +61,7 @@ def test_workers_are_kept_see_the_environment_and_import_little(monkeypatch):
     seen = []
     for level in 1, 2:
         monkeypatch.setenv("LEVEL", str(level))
-        source = open_runner(problem(model, objective="pid", track=["level", "heavy"]), timeout=60)
+        source = open_model(problem(model, objective="pid", track=["level", "heavy"]), timeout=60)
         seen.append(source.fetch([(SERIES[0], 0, 1)], 0).values[0].tolist())
         source.close()
     assert seen == [[seen[0][0], 1, 0], [seen[0][0], 2, 0]]
@@ -76,7 +76,7 @@ def test_bad_workers_are_refused(workers):
 SCRIPT = """
     import functools, os, pathlib, subprocess, time
     import ovs
-    from ovs.execution.opening import open_runner
+    from ovs.execution.opening import open_model
     from ovs.sampling.streams import Purpose, Streams
 
     @functools.cache
@@ -91,7 +91,7 @@ SCRIPT = """
     problem = ovs.Problem(model, ovs.Space({"a": [0]}), direction="minimize")
     series = Streams(1, False, Purpose.SEARCH).series({"a": 0}, "a")
     try:
-        open_runner(problem, workers=2).fetch([(series, 0, 10)], 0)
+        open_model(problem, workers=2).fetch([(series, 0, 10)], 0)
     except KeyboardInterrupt:
         print("interrupted")
 """

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
 
 import ovs
-from ovs.execution.opening import open_runner
+from ovs.execution.opening import open_model
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
@@ -138,7 +138,7 @@ def test_a_run_that_ends_stops_its_replications_on_dask(client, tmp_path):
         (tmp_path / str(os.getpid())).touch()
         time.sleep(600)
 
-    source = open_runner(problem(model), workers=client)
+    source = open_model(problem(model), workers=client)
     with pytest.raises(ovs.ModelError, match="ZeroDivisionError"):
         source.fetch([(series, 0, 1) for series in SERIES[:2]], 0)
     source.close()
@@ -157,7 +157,7 @@ def test_the_first_failure_in_order_is_raised_with_its_traceback(workers):
 
 
 def test_a_failure_in_look_ahead_waits_until_it_is_asked_for():
-    source = open_runner(problem(once_unlucky(fail)), workers=2)
+    source = open_model(problem(once_unlucky(fail)), workers=2)
     failures = []
     source.on_failure = failures.append
     source.fetch([(SERIES[1], 0, 5)], 0)
@@ -171,9 +171,9 @@ def test_a_failure_in_look_ahead_waits_until_it_is_asked_for():
 @pytest.mark.parametrize("model", [noisy, slow])
 def test_any_ranges_are_answered_and_every_result_is_announced(model):
     rng = np.random.default_rng(5)
-    serial = open_runner(problem(noisy))
+    serial = open_model(problem(noisy))
     truth = {series.name: serial.fetch([(series, 0, 5000)], 0).values for series in SERIES}
-    source, announced = open_runner(problem(model), workers=2), []
+    source, announced = open_model(problem(model), workers=2), []
 
     def on_result(series, first, rows):
         assert (rows == truth[series.name][first : first + len(rows)]).all()
@@ -196,7 +196,7 @@ def test_any_ranges_are_answered_and_every_result_is_announced(model):
 
 @pytest.mark.parametrize("model", [noisy, slow])
 def test_look_ahead_stays_within_the_spare_budget(model):
-    source = open_runner(problem(model), workers=2)
+    source = open_model(problem(model), workers=2)
     source.fetch([(SERIES[0], 0, 20)], 0)
     assert source.simulated == 20
     for first in range(20, 30):

@@ -4,8 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ovs.errors import InputError
 from ovs.files import numbers, text

@@ -5,7 +5,8 @@ import pytest
 from systems import Script, Systems, with_sampler
 
 import ovs
-from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW, BudgetSpent
+from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW
+from ovs.sampling.run import BudgetSpent
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("maximize", 1), ("minimize", -1)])
@@ -73,7 +74,7 @@ def test_a_request_beyond_the_budget_costs_nothing(vectorized):
 
 def test_a_limit_lasts_for_its_block():
     def steps(sampler, candidates):
-        with sampler.limited(5), pytest.raises(BudgetSpent):
+        with sampler._run.limited(5), pytest.raises(BudgetSpent):
             sampler.take(candidates, 3)
         sampler.take(candidates, 3)
         return sampler.remaining

@@ -12,8 +12,8 @@ from systems import with_sampler
 import ovs
 from ovs.sampling.streams import (
     LARGEST_SEED,
-    Dealer,
     Purpose,
+    StreamGenerator,
     Streams,
     integer_seed,
     solution_name,
@@ -89,8 +89,12 @@ def test_every_part_of_the_key_counts():
         series(purpose=Purpose.CONFIRM),
         series(purpose=Purpose.FRESH, origin=1),
     ]
-    dealer = Dealer()
-    draws = {dealer.deal(one, replication).random() for one in variants for replication in range(5)}
+    generator = StreamGenerator()
+    draws = {
+        generator.reset_to(one, replication).random()
+        for one in variants
+        for replication in range(5)
+    }
     assert len(draws) == 5 * len(variants)
 
 
@@ -103,15 +107,15 @@ def test_what_one_replication_draws_leaves_no_trace_in_the_next():
     def draws(rng):
         return rng.integers(2**31, dtype=np.uint32), rng.normal(), rng.spawn(1)[0].random()
 
-    used = Dealer()
-    draws(used.deal(series(), 0))  # leaves half a word in the generator, and a child spawned
-    assert draws(used.deal(series(), 1)) == draws(Dealer().deal(series(), 1))
+    used = StreamGenerator()
+    draws(used.reset_to(series(), 0))  # leaves half a word in the generator, and a child spawned
+    assert draws(used.reset_to(series(), 1)) == draws(StreamGenerator().reset_to(series(), 1))
 
 
 def test_spawned_children_differ_within_and_between_replications():
-    dealer, draws = Dealer(), set()
+    generator, draws = StreamGenerator(), set()
     for replication in range(20):
-        rng = dealer.deal(series(), replication)
+        rng = generator.reset_to(series(), replication)
         children = rng.spawn(2) + rng.spawn(1)
         draws |= {stream.random() for stream in (rng, *children, *children[0].spawn(1))}
     assert len(draws) == 20 * 5
@@ -119,16 +123,16 @@ def test_spawned_children_differ_within_and_between_replications():
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda rng: pickle.loads(pickle.dumps(rng))])
 def test_a_copy_of_the_stream_goes_on_like_it(duplicate):
-    rng = Dealer().deal(series(), 3)
+    rng = StreamGenerator().reset_to(series(), 3)
     rng.random(), rng.spawn(1)
     twin = duplicate(rng)
     assert (twin.random(), twin.spawn(1)[0].random()) == (rng.random(), rng.spawn(1)[0].random())
 
 
 def test_the_first_draws_of_neighbouring_streams_are_uniform_and_uncorrelated():
-    dealer, n = Dealer(), 10_000
+    generator, n = StreamGenerator(), 10_000
     first, second = (
-        np.array([dealer.deal(one, replication).random(3) for replication in range(n)])
+        np.array([generator.reset_to(one, replication).random(3) for replication in range(n)])
         for one in (series({"a": 1}), series({"a": 2}))
     )
     columns = np.column_stack([first, second, np.roll(first[:, 0], 1)])
@@ -145,9 +149,9 @@ def test_integer_seeds_of_one_solution_are_distinct_and_in_range():
 
 
 def test_seed_of_follows_crn_and_leaves_the_stream_alone():
-    rng = Dealer().deal(series(), 4)
+    rng = StreamGenerator().reset_to(series(), 4)
     assert ovs.seed_of(rng) == ovs.seed_of(rng) == integer_seed(series(), 4)
-    assert rng.random() == Dealer().deal(series(), 4).random()
+    assert rng.random() == StreamGenerator().reset_to(series(), 4).random()
     for crn in (False, True):
         assert len({integer_seed(series({"a": a}, crn=crn), 4) for a in (1, 2)}) == 2 - crn
     assert ovs.seed_of(np.random.default_rng(1)) == ovs.seed_of(np.random.default_rng(1))

@@ -5,8 +5,7 @@ import math
 import literal
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from systems import Halving, Script, Systems, assert_reaches
 
 import ovs

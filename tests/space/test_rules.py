@@ -1,8 +1,7 @@
 """Rules: what their text means, that it is never run, and what is refused."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ovs.errors import InputError
 from ovs.space.space import Space

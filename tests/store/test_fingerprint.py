@@ -199,7 +199,7 @@ def test_the_fingerprint_is_that_of_format_1_in_any_process(load):
     script = load()
     assert digest(sorted(parts(script.model).items())) == "539cbb0e9c7cfb18"
     code = (
-        "from script import model; from ovs.sampling.store.fingerprint import *;"
+        "from script import model; from ovs.store.fingerprint import *;"
         "print(digest(sorted(Fingerprint(model).parts.items())))"
     )
     printed = subprocess.check_output(

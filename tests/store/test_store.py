@@ -3,13 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from store_models import SPACE, Counted, answer, bowl, bowl_in_blocks, brittle, problem
 
 import ovs
-from ovs.sampling.streams import Dealer, Purpose, Streams, solution_name
-from ovs.store.index import NEVER, Shelf
+from ovs.sampling.streams import Purpose, StreamGenerator, Streams, solution_name
+from ovs.store.index import NEVER, ObservationIndex
 
 KN = ovs.KN(delta=0.5)
 LATE = ovs.Constraint("late", at_most=0.75, tolerance=0.05)
@@ -281,7 +280,9 @@ def test_format_1_is_read_whole_and_resumed(tmp_path):
     assert saved.result["seed"] == 2
     for o in observations:
         streams = Streams(o.study_seed, o.crn, Purpose[o.purpose.upper()], o.origin)
-        rng = Dealer().deal(streams.series(o.solution, solution_name(o.solution)), o.replication)
+        rng = StreamGenerator().reset_to(
+            streams.series(o.solution, solution_name(o.solution)), o.replication
+        )
         if o.failure:
             with pytest.raises(ValueError, match="no convergence"):
                 brittle(o.solution, rng)
@@ -298,16 +299,16 @@ def test_format_1_is_read_whole_and_resumed(tmp_path):
 
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 9), st.integers(1, 4)), max_size=8))
-def test_the_shelf_keeps_the_first_of_each_replication(spans):
+def test_the_index_keeps_the_first_of_each_replication(spans):
     places = [(s, first + step) for s, first, count in spans for step in range(count)]
     expected = {place: places.index(place) for place in places}
     values = np.arange(len(places), dtype=float)[:, None]
-    shelf = Shelf(np.array(spans, np.int64).reshape(-1, 3), values)
-    assert len(shelf) == len(expected)
+    index = ObservationIndex(np.array(spans, np.int64).reshape(-1, 3), values)
+    assert len(index) == len(expected)
     for series in range(-1, 4):
         for first in range(15):
             end = next(at for at in range(first, 20) if (series, at) not in expected)
             stretch = [expected[series, at] for at in range(first, end)]
-            assert shelf.stretch(series, first)[:, 0].tolist() == stretch
+            assert index.consecutive(series, first)[:, 0].tolist() == stretch
             later = (at for s, at in expected if s == series and at > end)
-            assert shelf.next_held(series, end) == min(later, default=NEVER)
+            assert index.next_held(series, end) == min(later, default=NEVER)

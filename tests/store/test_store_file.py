@@ -173,7 +173,7 @@ def test_a_full_disk_ends_the_run_and_harms_nothing(overdue, store, monkeypatch)
 
 
 def test_a_store_that_stays_locked_says_so(store, monkeypatch):
-    monkeypatch.setattr(journal, "_SECONDS_TO_WAIT", 0.01)
+    monkeypatch.setattr(database, "_SECONDS_TO_WAIT", 0.01)
     with closing(sqlite3.connect(store, isolation_level=None)) as db:
         db.execute("BEGIN IMMEDIATE")
         with pytest.raises(ovs.StoreError, match="keeps it locked"):

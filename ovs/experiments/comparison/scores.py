@@ -14,6 +14,7 @@ from ovs.experiments.comparison.methods import Solution
 from ovs.experiments.comparison.workers import Workers
 from ovs.model.problem import Problem, score_sign, status_of
 from ovs.sampling.cache import SolutionCache
+from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
 from ovs.study.options import Options
 from ovs.study.session import session
@@ -116,18 +117,19 @@ def _exact(problem: Problem, x: Solution) -> _Score:
 
 
 def _fresh(problem: Problem, options: Options, n: int, x: Solution) -> _Score:
-    with session(problem, options, budget=None, cache=SolutionCache(), progress=False) as sampler:
-        handles = sampler.enlist([(x, solution_name(x))])
+    with session(problem, options, budget=None, cache=SolutionCache(), progress=False) as engine:
+        sampler, run = Sampler(engine), engine.run
+        handles = engine.register([(x, solution_name(x))])
         try:
             scores = sampler.take(handles, n)[0]
         except ModelError as error:
             if options.on_error == "raise":
                 error.args = (f"While a pick was scored on fresh replications: {error}",)
                 raise
-            return _Score(np.full(n, np.nan), "failed", sampler.account.spent)
+            return _Score(np.full(n, np.nan), "failed", run.spent)
         worst = max(sampler.excesses(handles)[0] / sampler.tolerances, default=-1)
         values = score_sign(problem.direction) * scores
-        return _Score(values, status_of(worst), sampler.account.spent)
+        return _Score(values, status_of(worst), run.spent)
 
 
 def _gather(

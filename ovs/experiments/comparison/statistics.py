@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,9 @@ from attrs import frozen
 
 from ovs.experiments.comparison.methods import Run
 from ovs.experiments.comparison.scores import NO_ANSWER, Scores
-from ovs.selection.constants import student_t
+from ovs.inference.differences import excludes_zero
+from ovs.inference.means import mean_and_interval
+from ovs.inference.proportions import paired_interval, wilson_interval
 
 Estimate = dict[str, Any]
 """{"mean": ..., "interval": (low, high)}; either is None where the runs do not give it."""
@@ -25,34 +26,20 @@ def mean(
     values: np.ndarray, alpha: float, noise: float = 0.0, least: float = -math.inf
 ) -> Estimate:
     """A t interval. `noise` is a further variance of the mean, and `least` a bound on it."""
-    n = len(values)
-    if not n or np.isnan(values).any():
+    if not len(values) or np.isnan(values).any():
         return dict(_UNKNOWN)
-    deviations = values - values[0]  # so that equal values have a variance of exactly zero
-    centre = float(values[0] + deviations.mean())
-    if n < 2:
-        return {"mean": centre, "interval": None}
-    error = math.sqrt(deviations.var(ddof=1) / n + noise)
-    half_width = float(student_t(1 - alpha / 2, n - 1)) * error
-    return {"mean": centre, "interval": (max(least, centre - half_width), centre + half_width)}
+    centre, interval = mean_and_interval(values, alpha, noise)
+    return {"mean": centre, "interval": interval and (max(least, interval[0]), interval[1])}
 
 
 def share(hits: np.ndarray, alpha: float) -> Estimate:
-    """Wilson's (1927) interval, which stays honest at none and at all."""
-    n, count, z = len(hits), int(hits.sum()), NormalDist().inv_cdf(1 - alpha / 2)
-    centre = (count + z * z / 2) / (n + z * z)
-    half_width = z * math.sqrt(count * (n - count) / n + z * z / 4) / (n + z * z)
-    low, high = centre - half_width if count else 0.0, centre + half_width if count < n else 1.0
-    return {"mean": count / n, "interval": (low, high)}
+    n, count = len(hits), int(hits.sum())
+    return {"mean": count / n, "interval": wilson_interval(count, n, alpha)}
 
 
 def share_difference(first: np.ndarray, second: np.ndarray, alpha: float) -> Estimate:
-    """Of paired shares, with Bonett and Price's (2012) interval: one more win for each side."""
     wins, losses = int((first & ~second).sum()), int((second & ~first).sum())
-    n, z = len(first) + 2, NormalDist().inv_cdf(1 - alpha / 2)
-    centre = (wins - losses) / n
-    half_width = z * math.sqrt(((wins + losses + 2) / n - centre**2) / n)
-    low, high = max(-1.0, centre - half_width), min(1.0, centre + half_width)
+    low, high = paired_interval(wins, losses, len(first), alpha)
     difference = (wins - losses) / len(first)
     interval = min(low, difference), max(high, difference)
     return {"mean": difference, "interval": interval, "clear": low > 0 or high < 0}
@@ -60,10 +47,7 @@ def share_difference(first: np.ndarray, second: np.ndarray, alpha: float) -> Est
 
 def mean_difference(differences: np.ndarray, alpha: float, noise: float = 0.0) -> Estimate:
     estimate = mean(differences, alpha, noise)
-    low, high = estimate["interval"] or (0, 0)
-    # Without any spread a t interval says nothing, and the sign test decides.
-    trusted = low < high or 0.5 ** (len(differences) - 1) <= alpha
-    return estimate | {"clear": trusted and (low > 0 or high < 0)}
+    return estimate | {"clear": excludes_zero(estimate["interval"], len(differences), alpha)}
 
 
 @frozen(eq=False)

@@ -9,15 +9,7 @@ from attrs import frozen
 
 import ovs
 from ovs.experiments.cells import Ordinal, build, call
-from ovs.experiments.experiment import (
-    Curve,
-    Entry,
-    Experiment,
-    Listing,
-    Plot,
-    Quantity,
-    Samples,
-)
+from ovs.experiments.experiment import Curve, Entry, Experiment, Listing, Plot, Quantity, Samples
 
 _SUBSET, _ALPHA, _PUBLISHED_RUNS = 50, 0.01, 100
 _QUEUES = call("mm1")

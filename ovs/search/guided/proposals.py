@@ -80,17 +80,20 @@ def _ranked(surrogate: Surrogate, points: np.ndarray) -> np.ndarray:
 
 
 def pool(
-    lattice: Lattice, rng: np.random.Generator, summit: np.ndarray, elite: np.ndarray
+    lattice: Lattice, rng: np.random.Generator, predicted_best: np.ndarray, elite: np.ndarray
 ) -> np.ndarray:
-    """The `summit` of the posterior mean, the `elite`, moves from both, and random points."""
+    """The `predicted_best`, the `elite`, moves from both, and random points."""
     n = _POOL
-    centres = [np.tile(summit[0], (n // 2, 1)), elite[rng.integers(len(elite), size=n // 4)]]
+    centres = [
+        np.tile(predicted_best[0], (n // 2, 1)),
+        elite[rng.integers(len(elite), size=n // 4)],
+    ]
     return distinct(
         np.concatenate(
             [
-                summit,
+                predicted_best,
                 elite,
-                lattice.neighbors(summit[0], rng, 16),
+                lattice.neighbors(predicted_best[0], rng, 16),
                 perturbed(lattice, rng, np.concatenate(centres), elite),
                 lattice.sample(rng, n // 4),
             ]

@@ -19,7 +19,8 @@ class Scouts:
     """Half of them go anywhere. The others go round good solutions that lie far from any better
     one (nearest-better clustering; Preuss 2010), and so climb each basin in turn."""
 
-    def __init__(self, lattice: Lattice, sampler: Sampler) -> None:
+    def __init__(self, lattice: Lattice, sampler: Sampler, excluded: set[str]) -> None:
+        self._excluded = excluded
         self._lattice, self._sampler, self._encoding = lattice, sampler, Encoding(lattice)
         self._seen: dict[int, np.ndarray] = {}
         self._ever_seen: set[bytes] = set()
@@ -37,7 +38,7 @@ class Scouts:
     def seem_safe(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """False for excluded points, and mostly for those whose nearest known ones are excluded:
         failures tend to come in regions, of which the surrogate knows nothing."""
-        if not self._sampler.account.excluded:
+        if not self._excluded:
             return np.ones(len(points), bool)
         handles = np.array(list(self._seen))
         failed = ~np.isin(handles, self._sampler.usable(handles))

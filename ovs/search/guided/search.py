@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from ovs.sampling.fetcher import BudgetSpent
+from ovs.sampling.run import BudgetSpent
 from ovs.search.beliefs import preference, risk
 from ovs.search.context import SearchContext, Solution
 from ovs.search.guided import proposals
@@ -84,19 +84,22 @@ class _Guide:
         self.lattice = lattice_of(context.space)
         self.dimensions = int((self.lattice.sizes > 1).sum())
         self.surrogate = Surrogate(self.lattice, self.sampler)
-        self.scouts = Scouts(self.lattice, self.sampler)
+        self._run = context.run
+        self.scouts = Scouts(self.lattice, self.sampler, self._run.excluded)
         self.pivot: float | None = None
         self.settled: int | None = None
-        self.summit = self.lattice.encode(context.start)[None]
+        self.predicted_best = self.lattice.encode(context.start)[None]
 
     @property
     def effort(self) -> int:
-        return self.context.spent // self.sampler.tally.batch
+        return self.context.spent // self._run.batch
 
     def run(self) -> Iterator[Solution]:
         self._recall()
         first = max(2, min(32, 10 + 2 * self.dimensions, self.sampler.remaining // 5))
-        self._simulate(proposals.spread_out(self.lattice, self.rng, self.summit[0], first), 2)
+        self._simulate(
+            proposals.spread_out(self.lattice, self.rng, self.predicted_best[0], first), 2
+        )
         while not self._learn():
             self._simulate(self.lattice.sample(self.rng, 2), 2)
         next_call = 15 * self.context.n0
@@ -157,8 +160,7 @@ class _Guide:
 
     def _exhausted(self) -> bool:
         """Whether a model without noise has been seen everywhere."""
-        tally, excluded = self.sampler.tally, self.sampler.account.excluded
-        seen = len(self.sampler.usable(tally.sampled())) + len(excluded)
+        seen = len(self.context.sampled()) + len(self._run.excluded)
         return not self.surrogate.noisy and seen >= (self.context.space.size or np.inf)
 
     def _settle(self) -> None:
@@ -178,12 +180,12 @@ class _Guide:
         n = round(quota / picks) if surrogate.noisy else 1
         elite = surrogate.points[self.order[:_ELITE]]
         with _one_thread():
-            starts = np.concatenate([self.summit, elite])
-            self.summit = proposals.climbed(surrogate, lattice, rng, starts, elite)
-            pool = self._worthwhile(proposals.pool(lattice, rng, self.summit, elite))
+            starts = np.concatenate([self.predicted_best, elite])
+            self.predicted_best = proposals.climbed(surrogate, lattice, rng, starts, elite)
+            pool = self._worthwhile(proposals.pool(lattice, rng, self.predicted_best, elite))
             forecast = surrogate.forecast(pool)
             chosen = allocate(forecast, rng, picks - 1, n)
-        # The summit is simulated, so that it can become the incumbent.
+        # The predicted best is simulated, so that it can become the incumbent.
         points = pool[[0, *chosen] if surrogate.noisy else np.unique([0, *chosen])]
         share = 0.6 / max(5, self.dimensions) * picks * n
         glance = max(1 + surrogate.noisy, int(share / _MOST_SCOUTS))

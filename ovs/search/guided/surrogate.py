@@ -17,8 +17,8 @@ DISTRUST = 0.15
 
 _PRIOR_DF = 12
 _POOLED_NEIGHBORS = 8
-_FEWEST_BEFORE_A_GULF = 3
-_GULF = 1e4
+_FEWEST_BEFORE_A_JUMP = 3
+_JUMP = 1e4
 """Values this many times farther out than the others are taken for a penalty, not for a slope."""
 
 
@@ -83,7 +83,7 @@ class Surrogate:
 
         deviations = self.observed - self.pivots
         errors = np.sqrt(self.noise / counts[:, None])
-        self._penalized = _beyond_a_gulf(deviations, errors)
+        self._penalized = _beyond_a_jump(deviations, errors)
         self.scales = _scales(deviations, errors, self._penalized)
         deviations, errors = deviations / self.scales, errors / self.scales
         # Bending at what is surely there, and going on straight, leaves the noise unbiased.
@@ -93,7 +93,7 @@ class Surrogate:
         self._unit_noise = errors**2 * counts[:, None]
         for column, process in enumerate(self._processes):
             common = None
-            if sampler.supply.streams.crn:
+            if sampler.crn:
                 unit = np.sqrt(self._unit_noise[:, column])
                 common = np.outer(unit, unit) / np.maximum.outer(counts, counts)
             noise = errors[:, column] ** 2 + (DISTRUST * bent[:, column]) ** 2
@@ -159,14 +159,14 @@ def _pooled(variances: np.ndarray, df: np.ndarray, places: np.ndarray) -> np.nda
     return (df[:, None] * variances + _PRIOR_DF * local) / (df[:, None] + _PRIOR_DF)
 
 
-def _beyond_a_gulf(deviations: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _beyond_a_jump(deviations: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """The values of noisy measures that lie out of all proportion to those nearer the pivot."""
     noise = np.median(errors, axis=0)
     sizes = np.maximum(np.abs(deviations), noise)
     ranked = np.sort(sizes, axis=0)
-    gulfs = (ranked[1:] > _GULF * ranked[:-1]) & (noise > 0)
-    gulfs[: _FEWEST_BEFORE_A_GULF - 1] = False
-    return sizes >= np.where(gulfs, ranked[1:], np.inf).min(axis=0, initial=np.inf)
+    jumps = (ranked[1:] > _JUMP * ranked[:-1]) & (noise > 0)
+    jumps[: _FEWEST_BEFORE_A_JUMP - 1] = False
+    return sizes >= np.where(jumps, ranked[1:], np.inf).min(axis=0, initial=np.inf)
 
 
 def _scales(deviations: np.ndarray, errors: np.ndarray, penalized: np.ndarray) -> np.ndarray:

@@ -1,0 +1,24 @@
+"""Intervals for the chance of an event."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+from ovs.inference.means import Interval
+
+
+def wilson_interval(count: int, n: int, alpha: float) -> Interval:
+    """Wilson's (1927) interval, which stays honest at none and at all."""
+    z = NormalDist().inv_cdf(1 - alpha / 2)
+    centre = (count + z * z / 2) / (n + z * z)
+    half_width = z * math.sqrt(count * (n - count) / n + z * z / 4) / (n + z * z)
+    return centre - half_width if count else 0.0, centre + half_width if count < n else 1.0
+
+
+def paired_interval(wins: int, losses: int, pairs: int, alpha: float) -> Interval:
+    """Of a difference of paired shares, by Bonett and Price (2012): one more win for each side."""
+    n, z = pairs + 2, NormalDist().inv_cdf(1 - alpha / 2)
+    centre = (wins - losses) / n
+    half_width = z * math.sqrt(((wins + losses + 2) / n - centre**2) / n)
+    return max(-1.0, centre - half_width), min(1.0, centre + half_width)

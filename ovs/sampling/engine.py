@@ -1,0 +1,109 @@
+"""The engine behind a sampler: it brings solutions to their counts, on one purpose's streams."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ovs.sampling import arrays as a
+from ovs.sampling.cache import COUNT, DRAWN, SampleSums
+from ovs.sampling.fetcher import Fetcher
+from ovs.sampling.run import BudgetSpent, RunState
+from ovs.sampling.streams import Purpose, Streams
+
+_MOST_AT_ONCE = 2**16
+
+
+class Engine:
+    """Adds observations to `sums`, and charges them to `run`. Rows are not checked here."""
+
+    def __init__(self, run: RunState, sums: SampleSums, purpose: Purpose, origin: int = 0) -> None:
+        self.run, self.sums, self._purpose, self._origin = run, sums, purpose, origin
+        self._fetcher = Fetcher(run, sums, Streams(run.seed, run.crn, purpose, origin))
+        self.close = self._fetcher.close
+
+    @property
+    def arrays(self) -> a.SampleArrays:
+        return self._fetcher.arrays
+
+    @property
+    def drawn(self) -> int:
+        """The most replication numbers that any one solution has used."""
+        return int(self.sums.counts[:, DRAWN].max())
+
+    def register(self, named: Iterable[tuple[dict[str, Any], str]]) -> np.ndarray:
+        """The rows of solutions, each given with its `solution_name`."""
+        rows = np.array([self.sums.row(solution, name) for solution, name in named], np.int64)
+        self._fetcher.follow_sums()
+        return rows
+
+    def take(self, rows: np.ndarray, n: int) -> np.ndarray:
+        """Take n new observations of each row, and return their replications' objectives."""
+        self._want(rows, self.sums.counts[rows, COUNT] + n)
+        starts = self.arrays.spans[rows, a.HEAD]
+        if not a.consume(self.arrays, len(rows)):
+            self._fetcher.fetch_wanted(sequential=False)
+            starts = self.arrays.spans[rows, a.HEAD]
+            a.consume(self.arrays, len(rows))
+        return self.arrays.pending[starts[:, None] + np.arange(n * self.run.batch), 0]
+
+    def top_up(self, rows: np.ndarray, counts: np.ndarray) -> None:
+        held = self.sums.counts[rows, COUNT]
+        ends = np.maximum(0, counts - held).cumsum()
+        total = int(ends[-1]) if len(rows) else 0
+        if total > self.run.remaining // self.run.batch:
+            raise BudgetSpent
+        for done in range(_MOST_AT_ONCE, total, _MOST_AT_ONCE):
+            self._consume(rows, held + np.diff(np.minimum(ends, done), prepend=0))
+        if total:
+            self._consume(rows, counts)
+
+    def run_stages(self, stage_loop: Callable[..., bool], *state: Any) -> bool:
+        fetcher = self._fetcher
+        try:
+            while not stage_loop(fetcher.arrays, *state):
+                fetcher.fetch_wanted(sequential=True)
+        except BudgetSpent:
+            return False
+        return True
+
+    def histories(self, rows: np.ndarray, at_least: int) -> list[np.ndarray]:
+        self._fetcher.keep_raw()
+        raw = self._fetcher.consumed_raw
+        recorded = np.array([len(raw(row)) // self.run.batch for row in rows.tolist()])
+        self.top_up(rows, self.sums.counts[rows, COUNT] + at_least - recorded)
+        return [raw(row) for row in rows.tolist()]
+
+    def apart(self, rows: np.ndarray, purpose: Purpose, origin: int = 0) -> Engine:
+        """An engine on the same budget with other streams and no memory; its row i is `rows[i]`."""
+        sums = self.sums
+        engine = Engine(self.run, SampleSums(sums.outputs, sums.batch, len(rows)), purpose, origin)
+        engine.register((sums.solutions[row], sums.names[row]) for row in rows.tolist())
+        return engine
+
+    @contextmanager
+    def anew(self, rows: np.ndarray) -> Iterator[Engine]:
+        """An engine `apart` with fresh streams. What it observes joins the cache afterwards."""
+        origin = self.sums.fresh_origin
+        if self._purpose == Purpose.FRESH:  # a restart within a visit that is itself fresh
+            origin = max(origin, self._origin + self.drawn)
+        fresh = self.apart(rows, Purpose.FRESH, origin)
+        try:
+            yield fresh
+        finally:
+            a.merge(self.arrays, rows, fresh.arrays)
+            self.sums.fresh_origin = max(origin + fresh.drawn, fresh.sums.fresh_origin)
+            self.arrays.counters[a.LAST_ROW] = -1
+
+    def _want(self, rows: np.ndarray, targets: ArrayLike) -> None:
+        wanted = self.arrays.wanted[: len(rows)]
+        wanted[:, a.ROW], wanted[:, a.TARGET] = rows, targets
+
+    def _consume(self, rows: np.ndarray, targets: ArrayLike) -> None:
+        self._want(rows, targets)
+        while not a.consume(self.arrays, len(rows)):
+            self._fetcher.fetch_wanted(sequential=False)
