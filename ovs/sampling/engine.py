@@ -42,14 +42,14 @@ class Engine:
         return rows
 
     def take(self, rows: np.ndarray, n: int) -> np.ndarray:
-        """Take n new observations of each row, and return their replications' objectives."""
+        """Take n new observations of each row, and return them as [row, replication, output]."""
         self._want(rows, self.sums.counts[rows, COUNT] + n)
         starts = self.arrays.spans[rows, a.HEAD]
         if not a.consume(self.arrays, len(rows)):
             self._fetcher.fetch_wanted(sequential=False)
             starts = self.arrays.spans[rows, a.HEAD]
             a.consume(self.arrays, len(rows))
-        return self.arrays.pending[starts[:, None] + np.arange(n * self.run.batch), 0]
+        return self.arrays.pending[starts[:, None] + np.arange(n * self.run.batch)]
 
     def top_up(self, rows: np.ndarray, counts: np.ndarray) -> None:
         held = self.sums.counts[rows, COUNT]

@@ -79,7 +79,7 @@ class Sampler:
         """Take n new observations of each candidate, and return their scores, a row each."""
         if type(n) is not int or n < 1:
             checks.whole(1)("n", n)
-        return self._scores(self._engine.take(self._distinct(candidates), n))
+        return self._scores(self._engine.take(self._distinct(candidates), n)[..., 0])
 
     def top_up(self, candidates: ArrayLike, counts: ArrayLike) -> None:
         """Sample each candidate until it has `counts` observations (one number, or one each)."""

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from itertools import islice
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,22 +13,14 @@ from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
 from ovs.sampling.engine import Engine
 from ovs.sampling.sampler import Sampler
-from ovs.sampling.streams import solution_name
 from ovs.selection.procedure import Procedure, first_stage, label, run_procedure, trait
 from ovs.selection.three_stage import ThreeStage
-from ovs.space.space import Space
+from ovs.study.candidates import check_count, named_candidates, with_names
 from ovs.study.diagnostics import about_the_run
 from ovs.study.estimates import Estimates
 from ovs.study.options import Options
 from ovs.study.results import SelectResult
-from ovs.study.session import check_candidates, check_problem, check_procedure, effort, session
-
-MOST_CANDIDATES = 1_000_000
-_MOST_TO_REMEMBER = 10_000
-
-Named = list[tuple[dict[str, Any], str]]
-
-_listings: WeakKeyDictionary[Space, Named] = WeakKeyDictionary()
+from ovs.study.session import check_problem, check_procedure, effort, session
 
 
 def select(
@@ -59,50 +49,17 @@ def select(
     check_procedure("procedure", procedure, problem)
     options = Options(seed, crn, batch, workers, store, on_error, timeout)
     drawn = candidates is None and isinstance(procedure, ThreeStage)
-    named = [] if drawn else _named(problem.space, candidates, procedure)
+    named = [] if drawn else named_candidates(problem.space, candidates, procedure)
     cache = SolutionCache() if cache is None else cache
     with session(problem, options, budget=budget, cache=cache, progress=progress) as engine:
         run = engine.run
         if drawn and isinstance(procedure, ThreeStage):
-            _check_count(procedure._draws, procedure)
-            named = _with_names(problem.space.sample(run.rng, procedure._draws))
+            check_count(procedure._draws, procedure)
+            named = with_names(problem.space.sample(run.rng, procedure._draws))
         result = _run(engine, procedure, engine.register(named))
         if store is not None:
             run.record(result.to_dict())
     return result
-
-
-def _named(
-    space: Space, candidates: Iterable[Mapping[str, Any]] | None, procedure: Procedure
-) -> Named:
-    check_candidates(candidates)
-    if candidates is None:
-        _check_count(space.size or 0, procedure)
-    named = _listings.get(space) if candidates is None else None
-    if named is None:
-        solutions = iter(space) if candidates is None else map(space.check, candidates)
-        named = _with_names(islice(solutions, MOST_CANDIDATES + 1))
-        if candidates is None and len(named) <= _MOST_TO_REMEMBER:
-            _listings[space] = named
-    if not named:
-        raise InputError("candidates is empty. Give at least one, or leave it out for all.")
-    _check_count(len(named), procedure)
-    return named
-
-
-def _with_names(solutions: Iterable[dict[str, Any]]) -> Named:
-    """Each solution once, with its name."""
-    return [(x, name) for name, x in {solution_name(x): x for x in solutions}.items()]
-
-
-def _check_count(k: int, procedure: Procedure) -> None:
-    if k > MOST_CANDIDATES:
-        raise InputError(
-            f"One selection takes at most {MOST_CANDIDATES:,} candidates, and there are more. "
-            "Search with optimize, give candidates, or let ThreeStage draw a subset."
-        )
-    if hasattr(procedure, "_check_size"):
-        procedure._check_size(k)
 
 
 def _run(engine: Engine, procedure: Procedure, rows: np.ndarray) -> SelectResult:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -22,11 +22,6 @@ def check_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         hint = " Call it first, with ()." if callable(problem) else ""
         raise InputError(f"problem must be an ovs.Problem, got {problem!r}.{hint}")
-
-
-def check_candidates(candidates: Any) -> None:
-    if isinstance(candidates, Mapping | str) or not isinstance(candidates, Iterable | None):
-        raise InputError(f"candidates must be a list of solutions (dicts), got {candidates!r}.")
 
 
 def check_plug_in(name: str, value: Any, method: str, example: str) -> None:

@@ -17,8 +17,9 @@ from ovs.experiments.comparison.statistics import Record, Statistics
 from ovs.experiments.comparison.workers import Workers, open_workers
 from ovs.model.problem import Problem
 from ovs.sampling.streams import LARGEST_SEED, draw_seed, solution_name
+from ovs.study.candidates import check_candidates
 from ovs.study.options import Options
-from ovs.study.session import check_candidates, check_problem
+from ovs.study.session import check_problem
 
 _CHECKPOINTS_IF_EXACT = 25
 _CHECKPOINTS_IF_SIMULATED = 5
