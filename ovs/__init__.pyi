@@ -40,5 +40,14 @@ from .study.ask_tell import ask as ask, tell as tell
 from .study.optimize import optimize as optimize
 from .study.results import OptimizeResult as OptimizeResult, SelectResult as SelectResult
 from .study.select import select as select
+from .selection.envelope import Envelope as Envelope
+from .selection.sequential_halving import SequentialHalving as SequentialHalving
+from .space.variables import Permutation as Permutation, Real as Real, Subset as Subset
+from .study.evaluate import evaluate as evaluate
+from .study.evaluate_result import EvaluateResult as EvaluateResult
+from .study.pareto import pareto as pareto
+from .study.pareto_result import ParetoResult as ParetoResult
+from .study.rank import rank as rank
+from .study.rank_result import RankResult as RankResult
 
 __version__: str
