@@ -18,6 +18,7 @@ from .search.random_search import RandomSearch as RandomSearch
 from .selection.ak import AK as AK
 from .selection.ak_plus import AKPlus as AKPlus
 from .selection.cms import CMS as CMS
+from .selection.envelope import Envelope as Envelope
 from .selection.feasibility import Feasibility as Feasibility
 from .selection.kn import KN as KN
 from .selection.kn_plus_plus import KNPlusPlus as KNPlusPlus
@@ -31,23 +32,22 @@ from .selection.ordinal import (
 )
 from .selection.restarting import Restarting as Restarting
 from .selection.rinott import Rinott as Rinott
+from .selection.sequential_halving import SequentialHalving as SequentialHalving
 from .selection.ssm import SSM as SSM
 from .selection.t_test import TTest as TTest
 from .selection.three_stage import ThreeStage as ThreeStage
 from .space.space import Space as Space
+from .space.variables import Permutation as Permutation, Real as Real, Subset as Subset
 from .store.saved import read_store as read_store
 from .study.ask_tell import ask as ask, tell as tell
-from .study.optimize import optimize as optimize
-from .study.results import OptimizeResult as OptimizeResult, SelectResult as SelectResult
-from .study.select import select as select
-from .selection.envelope import Envelope as Envelope
-from .selection.sequential_halving import SequentialHalving as SequentialHalving
-from .space.variables import Permutation as Permutation, Real as Real, Subset as Subset
 from .study.evaluate import evaluate as evaluate
 from .study.evaluate_result import EvaluateResult as EvaluateResult
+from .study.optimize import optimize as optimize
 from .study.pareto import pareto as pareto
 from .study.pareto_result import ParetoResult as ParetoResult
 from .study.rank import rank as rank
-from .study.rank_result import RankResult as RankResult
+from .study.rank_result import Ranking as Ranking
+from .study.results import OptimizeResult as OptimizeResult, SelectResult as SelectResult
+from .study.select import select as select
 
 __version__: str

@@ -6,7 +6,61 @@ import math
 
 import numpy as np
 
+from ovs.inference.bounds import Bounds, margins, mean_bounds, quiet_margin
 from ovs.inference.means import Interval, student_t
+from ovs.inference.proportions import clopper_pearson
+from ovs.inference.samples import Samples
+from ovs.inference.shape import Shape
+
+_ROUNDING = 1e-10
+"""Differences that vary by less than this share of their outputs' spread do not vary."""
+
+
+def difference_bounds(first: Samples, second: Samples, shape: Shape, error: float) -> Bounds:
+    """Bounds on first minus second, for independent samples, each wrong with chance `error`.
+
+    Exact bounds on the two means take half the error each. Otherwise their margins add in squares
+    (Zou and Donner 2008), which on normal data is Banerjee's (1961) conservative bound.
+    """
+    each = error / 2 if shape.exact else error
+    (below, above), (under, over) = margins(first, shape, each), margins(second, shape, each)
+    add = np.add if shape.exact else np.hypot
+    difference = np.nan_to_num(first.means - second.means)
+    return difference - add(below, over), difference + add(above, under)
+
+
+def paired_bounds(first: np.ndarray, second: np.ndarray, shape: Shape, error: float) -> Bounds:
+    """Bounds on the mean of first minus second, each wrong with chance `error`. The arrays are
+    [comparison, observation], or broadcast to that, and a pair may be correlated in any way."""
+    differences = np.atleast_2d(first - second)
+    n = differences.shape[1]
+    if shape.binary and shape.batch == 1:  # the chance of a win, less that of a loss
+        wins = clopper_pearson((differences > 0).sum(axis=1), n, error / 2)
+        losses = clopper_pearson((differences < 0).sum(axis=1), n, error / 2)
+        return wins[0] - losses[1], wins[1] - losses[0]
+    samples = Samples.of(differences)
+    if shape.exact:
+        low, high = (0, 1) if shape.binary or shape.bounds is None else shape.bounds
+        return mean_bounds(samples, Shape(bounds=(low - high, high - low)), error)
+    # Under common random numbers two solutions may differ only on rare days.
+    quiet = samples.variances <= _ROUNDING**2 * shape.variance
+    samples = samples._replace(variances=np.where(quiet, 0.0, samples.variances))
+    least = np.where(quiet, quiet_margin(n, shape, error), 0.0)
+    # The sign of a difference is arbitrary, so comparisons do not pool their skewness.
+    alone = [samples.at([i]) for i in range(len(differences))]
+    below, above = np.hstack([margins(one, Shape.of(one), error) for one in alone])
+    centre = np.nan_to_num(samples.means)
+    return centre - np.maximum(below, least), centre + np.maximum(above, least)
+
+
+def compared(
+    first: np.ndarray, second: np.ndarray, shape: Shape, error: float, paired: bool
+) -> Bounds:
+    """Bounds on first minus second, for [comparison, observation] arrays of equal lengths."""
+    if paired or (shape.binary and shape.batch == 1):  # pairing by chance is valid, and narrower
+        return paired_bounds(first, second, shape, error)
+    one, other = (Samples.of(np.atleast_2d(values)) for values in (first, second))
+    return difference_bounds(one, other, shape, error)
 
 
 def lead_bounds(scores: np.ndarray, error: float) -> np.ndarray:
