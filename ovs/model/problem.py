@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from ovs import checks
 from ovs.checks import validator
-from ovs.errors import InputError
+from ovs.errors import InputError, suggest
+from ovs.model.constraint import Constraint as Constraint, output_name
 from ovs.space.space import Space
 
 UNNAMED = "value"
 """The objective's name when the problem gives none."""
 
 _MOST_TO_SCAN = 100_000
+
+Bounds = Mapping[str, tuple[float, float]]
 
 
 def score_sign(direction: str) -> int:
@@ -32,47 +37,6 @@ def status_of(violation: float) -> str:
     return "unacceptable" if violation >= edge else "acceptable"
 
 
-def _output_name(name: str, value: Any) -> None:
-    if not isinstance(value, str) or not value:
-        raise InputError(f"{name} must be the name of one of the model's outputs, got {value!r}.")
-
-
-@frozen
-class Constraint:
-    """A limit on the mean of the output `name`: the papers' q, with `tolerance` as epsilon.
-
-    A solution is *desirable* when its mean is on the right side of the limit by at least the
-    tolerance, *unacceptable* when it is that far on the wrong side, and *acceptable* between.
-    """
-
-    name: str = field(validator=validator(_output_name))
-    at_most: float | None = field(
-        default=None, kw_only=True, validator=validator(checks.optional(checks.finite))
-    )
-    at_least: float | None = field(
-        default=None, kw_only=True, validator=validator(checks.optional(checks.finite))
-    )
-    tolerance: float = field(kw_only=True, validator=validator(checks.positive))
-
-    def __attrs_post_init__(self) -> None:
-        if (self.at_most is None) == (self.at_least is None):
-            raise InputError(
-                f"The constraint on {self.name!r} needs exactly one of at_most and at_least. "
-                "For a band, give two constraints."
-            )
-
-    @property
-    def limit(self) -> float:
-        return next(bound for bound in (self.at_most, self.at_least) if bound is not None)
-
-    def excess(self, mean: Any) -> Any:
-        """How far `mean` lies on the wrong side of the limit; negative on the right side."""
-        return self.limit - mean if self.at_most is None else mean - self.limit
-
-    def __str__(self) -> str:
-        return f"{self.name} {'>=' if self.at_most is None else '<='} {self.limit:g}"
-
-
 def _constraints(given: Any) -> tuple[Constraint, ...]:
     items = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     for item in items:
@@ -84,8 +48,43 @@ def _constraints(given: Any) -> tuple[Constraint, ...]:
     return items
 
 
+class TrackAll(tuple[str, ...]):
+    """`track="all"`: the outputs that were named besides, and the others once they are `found`."""
+
+    found: tuple[str, ...] | None = None
+
+    def __repr__(self) -> str:
+        return "'all'"
+
+
 def _names(given: str | Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+    if isinstance(given, str):
+        return TrackAll() if given == "all" else (given,)
+    if not isinstance(given, Iterable):
+        raise InputError(f'track must be a list of output names, or "all"; got {given!r}.')
+    return given if isinstance(given, TrackAll) else tuple(given)
+
+
+def _bounds(given: Any) -> Bounds:
+    if not isinstance(given, Mapping | None):
+        raise InputError(
+            'bounds must be a dict from outputs to their ranges, such as {"share_late": (0, 1)}; '
+            f"got {given!r}."
+        )
+    return {name: _range(name, ends) for name, ends in (given or {}).items()}
+
+
+def _range(name: str, ends: Any) -> tuple[float, float]:
+    output_name("Each key of bounds", name)
+    if isinstance(ends, tuple | list) and len(ends) == 2:
+        low = -math.inf if ends[0] is None else ends[0]
+        high = math.inf if ends[1] is None else ends[1]
+        if isinstance(low, Real) and isinstance(high, Real) and float(low) < float(high):
+            return float(low), float(high)
+    raise InputError(
+        f"The bounds of {name!r} must be (low, high) with low < high, and None for an open end; "
+        f"got {ends!r}."
+    )
 
 
 @frozen(eq=False, slots=False)
@@ -94,8 +93,10 @@ class Problem:
 
     `simulate(x, rng)` returns a number, or a dict of named outputs. With `vectorized=True` it is
     called as `simulate(x, rng, n)` and returns arrays of length n. `track` names further outputs
-    to record. `version` tells a store which model this is, in place of its code. `simulate` is None
-    for a model that runs elsewhere, through `ask` and `tell`.
+    to record, or is "all"; these may be NaN where they do not exist. `bounds` maps outputs to the
+    (low, high) that no replication passes, which earns claims that need no normality. `version`
+    tells a store which model this is, in place of its code. `simulate` is None for a model that
+    runs elsewhere, through `ask` and `tell`.
 
     Where the truth is known, `exact(x)` returns the exact means in the form that `simulate`
     returns outputs, and `optimum` is the best desirable solution's exact objective (found by
@@ -106,11 +107,12 @@ class Problem:
     space: Space
     direction: str = field(kw_only=True, validator=validator(checks.one_of("minimize", "maximize")))
     objective: str | None = field(
-        default=None, kw_only=True, validator=validator(checks.optional(_output_name))
+        default=None, kw_only=True, validator=validator(checks.optional(output_name))
     )
     constraints: tuple[Constraint, ...] = field(default=(), kw_only=True, converter=_constraints)
     vectorized: bool = field(default=False, kw_only=True, validator=validator(checks.flag))
     track: tuple[str, ...] = field(default=(), kw_only=True, converter=_names)
+    bounds: Bounds = field(default=None, kw_only=True, converter=_bounds)
     version: str | None = field(default=None, kw_only=True)
     exact: Callable[[dict[str, Any]], Any] | None = field(default=None, kw_only=True)
     optimum: float | None = field(
@@ -126,13 +128,41 @@ class Problem:
                 'Write ovs.Space({"name": values, ...}).'
             )
         for name in self.track:
-            _output_name("Each entry of track", name)
+            output_name("Each entry of track", name)
+        for name in self.bounds:
+            if name in self.space.names and name not in self._named:
+                raise InputError(
+                    f"bounds are for outputs, and {name!r} is a variable. "
+                    "Its range belongs in the space."
+                )
+            if name not in self._named:
+                raise InputError(
+                    f"bounds names {name!r}, which is not recorded. Name it as the objective or "
+                    f"in track. {suggest(name, self._named)}"
+                )
+
+    @cached_property
+    def _required(self) -> tuple[str, ...]:
+        """The outputs that every replication must have."""
+        constrained = (constraint.name for constraint in self.constraints)
+        return tuple(dict.fromkeys((self.objective or UNNAMED, *constrained)))
+
+    @cached_property
+    def _named(self) -> tuple[str, ...]:
+        bounded = self.bounds if isinstance(self.track, TrackAll) else ()
+        return tuple(dict.fromkeys((*self._required, *self.track, *bounded)))
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        """The outputs that are recorded, the objective first."""
-        constrained = (constraint.name for constraint in self.constraints)
-        return tuple(dict.fromkeys((self.objective or UNNAMED, *constrained, *self.track)))
+        """The model's outputs that are recorded, the objective first."""
+        return tuple(dict.fromkeys((*self._named, *(getattr(self.track, "found", None) or ()))))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """What means are taken of: the outputs, and each constraint's `label`."""
+        labels = (constraint.label for constraint in self.constraints)
+        # What track="all" finds comes last, so that finding it moves no other column.
+        return tuple(dict.fromkeys((*self._named, *labels, *self.outputs)))
 
     def true_means(self, x: Mapping[str, Any]) -> dict[str, float]:
         """The exact mean of each output at `x`."""
@@ -142,7 +172,7 @@ class Problem:
         if not isinstance(means, Mapping):
             return {self.outputs[0]: float(means)}
         named = {name: float(mean) for name, mean in means.items()}
-        others = [name for name in named if name not in self.outputs]
+        others = [name for name in named if name not in self.columns]
         if self.objective is None and UNNAMED not in named and len(others) == 1:
             named[UNNAMED] = named.pop(others[0])
         return named
@@ -154,7 +184,10 @@ class Problem:
     def true_status(self, x: Mapping[str, Any]) -> str:
         """Whether `x` is "desirable", "acceptable" or "unacceptable", by its exact means."""
         means = self.true_means(x)
-        worst = max((c.excess(means[c.name]) / c.tolerance for c in self.constraints), default=-1)
+        for constraint in self.constraints:
+            if constraint.label not in means:
+                raise InputError(f"exact must return the mean of {constraint.label!r} too.")
+        worst = max((c.excess(means[c.label]) / c.tolerance for c in self.constraints), default=-1)
         return status_of(worst)
 
     @property
@@ -176,3 +209,16 @@ class Problem:
         if self.exact is None or self.true_optimum is None:
             return None
         return max(0.0, score_sign(self.direction) * (self.true_optimum - self.true_value(x)))
+
+
+def tracking(problem: Problem, names: Iterable[str]) -> Problem:
+    """The problem, with these outputs recorded too."""
+    new = [name for name in names if name not in problem.outputs]
+    return evolve(problem, track=type(problem.track)((*problem.track, *new))) if new else problem
+
+
+def with_found(problem: Problem, names: Iterable[str]) -> Problem:
+    """A problem with `track="all"`, once its model is known to return these outputs."""
+    track = TrackAll(problem.track)
+    track.found = tuple(names)
+    return evolve(problem, track=track)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovs.sampling.cache import COUNT, CUBES, DRAWN, SHIFT, SQUARES, SUM
+from ovs.sampling.cache import COUNT, CUBES, DRAWN, SHIFT, SQUARES, SUM, UNDEFINED
 from ovs.sampling.jit import jit
 
 compiled = jit(error_model="numpy")
@@ -44,12 +44,13 @@ class SampleArrays(NamedTuple):
     measures: np.ndarray
     counters: np.ndarray
     filled: np.ndarray
+    binary: np.ndarray
 
 
 @_borrowing
 def consume(arrays: SampleArrays, n: int) -> bool:
     """Bring the first n rows of `wanted` to their targets, in order: all of them or none."""
-    counts, moments, spans, pending, wanted, _, counters, _ = arrays
+    counts, moments, spans, pending, wanted, _, counters, _, binary = arrays
     batch = counters[BATCH]
     cost = 0
     at_hand = True
@@ -73,12 +74,20 @@ def consume(arrays: SampleArrays, n: int) -> bool:
         head = spans[row, HEAD]
         for output in range(pending.shape[1]):
             for step in range(new):
-                value = pending[np.uint64(head + step * batch), output]
-                if batch > 1:
-                    for within in range(1, batch):
-                        value += pending[head + step * batch + within, output]
-                    value /= batch
-                if step == 0 and counts[row, COUNT] == 0:
+                value, defined = 0.0, 0
+                for within in range(batch):
+                    single = pending[np.uint64(head + step * batch + within), output]
+                    if not np.isnan(single):
+                        value += single
+                        defined += 1
+                        if binary[output] and single != 0 and single != 1:
+                            binary[output] = False
+                if defined == 0:
+                    counts[row, UNDEFINED + output] += 1
+                    continue
+                if defined > 1:
+                    value /= defined
+                if counts[row, COUNT] + step == counts[row, UNDEFINED + output]:
                     moments[row, output, SHIFT] = value
                 value -= moments[row, output, SHIFT]
                 moments[row, output, SUM] += value
@@ -178,15 +187,18 @@ def merge(arrays: SampleArrays, rows: np.ndarray, other: SampleArrays) -> None:
     """Add the statistics of `other`'s row i to those of `rows[i]`."""
     counts, moments = arrays.counts, arrays.moments
     for i in range(len(rows)):
-        row, new = rows[i], other.counts[i, COUNT]
+        row = rows[i]
         for output in range(moments.shape[1]):
             ours, theirs = moments[row, output], other.moments[i, output]
-            if counts[row, COUNT] == 0:
+            undefined = other.counts[i, UNDEFINED + output]
+            new = other.counts[i, COUNT] - undefined
+            if counts[row, COUNT] == counts[row, UNDEFINED + output]:
                 ours[SHIFT] = theirs[SHIFT]
+            counts[row, UNDEFINED + output] += undefined
             gap = theirs[SHIFT] - ours[SHIFT] if new else 0.0
             ours[CUBES] += theirs[CUBES] + gap * (
                 3 * theirs[SQUARES] + gap * (3 * theirs[SUM] + gap * new)
             )
             ours[SQUARES] += theirs[SQUARES] + gap * (2 * theirs[SUM] + gap * new)
             ours[SUM] += theirs[SUM] + gap * new
-        counts[row, COUNT] += new
+        counts[row, COUNT] += other.counts[i, COUNT]

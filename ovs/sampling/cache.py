@@ -16,14 +16,20 @@ from ovs.sampling.streams import solution_name
 
 SHIFT, SUM, SQUARES, CUBES = range(4)
 """The last axis of `SampleSums.moments`. Powers are summed about the shift, the first observation,
-so that 1e9 +- 1 keeps its variance. Cubes serve only to warn of skewed outputs."""
+so that 1e9 +- 1 keeps its variance."""
 
-COUNT, DRAWN = range(2)
-"""The columns of `SampleSums.counts`: observations held, and the next replication number."""
+COUNT, DRAWN, UNDEFINED = range(3)
+"""The columns of `SampleSums.counts`: observations held, the next replication number, and from
+there on, for each output, the observations in which it was NaN."""
 
 
 class SampleSums:
-    """The arrays behind a cache, a row per solution, in the form that compiled code reads."""
+    """The arrays behind a cache, a row per solution, in the form that compiled code reads.
+
+    `outputs` are a problem's `columns`. `binary` says of each whether every single replication
+    that was consumed, at any solution, was 0 or 1. `searched` says that a search chose which
+    solutions have how many observations.
+    """
 
     def __init__(self, outputs: tuple[str, ...], batch: int, capacity: int = 16) -> None:
         self.outputs = outputs
@@ -31,10 +37,12 @@ class SampleSums:
         self.rows: dict[str, int] = {}
         self.names: list[str] = []
         self.solutions: list[dict[str, Any]] = []
-        self.counts = np.zeros((capacity, 2), np.int64)
+        self.counts = np.zeros((capacity, UNDEFINED + len(outputs)), np.int64)
         self.moments = np.zeros((capacity, len(outputs), 4))
         self.raw: dict[int, array[float]] = {}
+        self.binary = np.ones(len(outputs), bool)
         self.fresh_origin = 0
+        self.searched = False
 
     def row(self, solution: dict[str, Any], name: str) -> int:
         """The row of a solution, added if it is new."""
@@ -47,14 +55,19 @@ class SampleSums:
                 self.counts, self.moments = grown(self.counts), grown(self.moments)
         return row
 
+    def output_counts(self, rows: np.ndarray) -> np.ndarray:
+        """The observations that each mean rests on, a column per output."""
+        counts = self.counts[rows]
+        return counts[..., COUNT, None] - counts[..., UNDEFINED:]
+
     def means(self, rows: np.ndarray) -> np.ndarray:
         """Sample means, a column per output; NaN without observations."""
-        moments, counts = self.moments[rows], self.counts[rows, COUNT, None]
+        moments, counts = self.moments[rows], self.output_counts(rows)
         return moments[..., SHIFT] + moments[..., SUM] / np.where(counts > 0, counts, np.nan)
 
     def variances(self, rows: np.ndarray) -> np.ndarray:
         """Sample variances, a column per output; NaN with fewer than two observations."""
-        moments, counts = self.moments[rows], self.counts[rows, COUNT, None]
+        moments, counts = self.moments[rows], self.output_counts(rows)
         counts = np.where(counts > 1, counts, np.nan)
         return np.maximum(moments[..., SQUARES] - moments[..., SUM] ** 2 / counts, 0) / (counts - 1)
 
@@ -100,11 +113,11 @@ class SolutionCache:
     def _bind(self, problem: Problem, batch: int) -> SampleSums:
         sums = self._sums
         if sums is None or not sums.counts.any():
-            sums = self._sums = SampleSums(problem.outputs, batch)
-        if sums.outputs != problem.outputs:
+            sums = self._sums = SampleSums(problem.columns, batch)
+        if sums.outputs != problem.columns:
             raise InputError(
                 f"This cache holds the outputs {list(sums.outputs)}, but the problem has "
-                f"{list(problem.outputs)}. Use a new SolutionCache for another problem."
+                f"{list(problem.columns)}. Use a new SolutionCache for another problem."
             )
         if sums.batch != batch:
             raise InputError(
@@ -118,10 +131,11 @@ class SolutionCache:
         row = None if sums is None else sums.rows.get(solution_name(x))
         if sums is None or row is None:
             return Statistics(0, 0.0, 0.0, math.nan, math.nan)
-        count, rows = int(sums.counts[row, COUNT]), np.array([row])
+        rows = np.array([row])
         outputs: dict[str, Statistics] = {}
-        for name, (shift, total, squares, _), mean, variance in zip(
+        for name, count, (shift, total, squares, _), mean, variance in zip(
             sums.outputs,
+            sums.output_counts(rows)[0].tolist(),
             sums.moments[row].tolist(),
             sums.means(rows)[0].tolist(),
             sums.variances(rows)[0].tolist(),

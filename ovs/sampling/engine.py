@@ -81,7 +81,9 @@ class Engine:
     def apart(self, rows: np.ndarray, purpose: Purpose, origin: int = 0) -> Engine:
         """An engine on the same budget with other streams and no memory; its row i is `rows[i]`."""
         sums = self.sums
-        engine = Engine(self.run, SampleSums(sums.outputs, sums.batch, len(rows)), purpose, origin)
+        own = SampleSums(sums.outputs, sums.batch, len(rows))
+        own.binary = sums.binary  # an output's kind is the same for every purpose
+        engine = Engine(self.run, own, purpose, origin)
         engine.register((sums.solutions[row], sums.names[row]) for row in rows.tolist())
         return engine
 

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ovs.model.columns import out_of_bounds, with_chances
+from ovs.model.problem import Problem
 from ovs.sampling import arrays as a
 from ovs.sampling.cache import COUNT, DRAWN, SampleSums, grown
 from ovs.sampling.executor import Failure, Request, Response
@@ -36,6 +38,7 @@ class Fetcher:
             run.measures,
             run.counters,
             np.zeros(1, np.int64),
+            sums.binary,
         )
         run.counters[a.LAST_ROW] = -1
 
@@ -102,6 +105,11 @@ class Fetcher:
             return {}
 
         response = self._executor.fetch(requests, ahead)
+        problem = self.run.problem
+        if problem.bounds:
+            _check_bounds(problem, requests, response)
+        if len(problem.columns) > len(problem.outputs):
+            response = response._replace(values=with_chances(problem, response.values))
         failed: dict[int, tuple[Failure, int]] = {}
         for index, failure in sorted(response.failures.items()):
             lost = requests[index][2] - skipped.get(index, 0) if vectorized else 1
@@ -200,6 +208,16 @@ class Fetcher:
             for row in self._series:
                 raw = self._raw(row)
                 del raw[len(raw) - len(self.held(row)) :]
+
+
+def _check_bounds(problem: Problem, requests: list[Request], response: Response) -> None:
+    """Whatever `on_error` says: to drop such values would make the claims false."""
+    if found := out_of_bounds(problem.bounds, problem.outputs, response.values):
+        at, cause = found
+        for (series, first, _), length in zip(requests, response.lengths, strict=True):
+            if at < length:
+                raise Failure(series, first + at, cause).error(" Widen them, or mend the model.")
+            at -= length
 
 
 def _trimmed(response: Response, rows: list[int], skipped: dict[int, int]) -> Response:

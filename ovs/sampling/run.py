@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ovs.model.columns import column_bounds
 from ovs.model.problem import Problem, score_sign
 from ovs.sampling import arrays as a
 from ovs.sampling.executor import Executor, Failure
@@ -38,10 +39,11 @@ class RunState:
         self.counters[a.LIMIT], self.counters[a.BATCH] = UNLIMITED, batch
         measures = [(0, score_sign(problem.direction), 0.0, 0.0)]
         measures += [
-            (problem.outputs.index(c.name), -1 if c.at_most is None else 1, c.limit, c.tolerance)
+            (problem.columns.index(c.label), c.sign, c.limit, c.tolerance)
             for c in problem.constraints
         ]
         self.measures = np.array(measures, float)
+        self.bounds = column_bounds(problem)
 
     @property
     def spent(self) -> int:

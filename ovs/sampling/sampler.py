@@ -87,6 +87,44 @@ class Sampler:
 
     # What the built-in procedures work with besides
 
+    @property
+    def batch(self) -> int:
+        """The replications in one observation."""
+        return self._sums.batch
+
+    @property
+    def searched(self) -> bool:
+        """Whether a search has had a say in which observations the cache holds."""
+        return self._sums.searched
+
+    def moments(self, candidates: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The means, and the sums of squared and of cubed deviations from them. Each has a row
+        per candidate and a column per measure: the score, and then each constraint's excess."""
+        rows, (columns, signs, limits, _) = _rows(candidates), self._measures.T
+        held = self._sums.moments[rows][..., columns.astype(int), :]
+        shift, total, squares, cubes = np.moveaxis(held, -1, 0)
+        counts = self._sums.counts[rows, COUNT, None]
+        mean = total / np.where(counts > 0, counts, np.nan)
+        return (
+            signs * (shift - limits + mean),
+            np.maximum(squares - mean * total, 0),
+            signs * (cubes - mean * (3 * squares - 2 * mean * total)),
+        )
+
+    @property
+    def binary(self) -> np.ndarray:
+        """For each measure, whether every single replication of its output so far was 0 or 1."""
+        return self._sums.binary[self._measures[:, a.COLUMN].astype(int)]
+
+    def bounds(self, *, seen: bool = True) -> np.ndarray:
+        """Each measure's (low, high), infinite where none is declared. With `seen`, an output
+        without two declared ends that has been `binary` counts as lying between 0 and 1."""
+        columns, signs, limits, _ = self._measures.T
+        ends = self._run.bounds[columns.astype(int)]
+        if seen:
+            ends[self.binary & np.isinf(ends).any(axis=1)] = 0, 1
+        return np.sort(signs[:, None] * (ends - limits[:, None]), axis=1)
+
     def usable(self, candidates: np.ndarray) -> np.ndarray:
         """The candidates that no failure has excluded."""
         excluded, names = self._run.excluded, self._sums.names

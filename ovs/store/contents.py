@@ -12,6 +12,7 @@ import numpy as np
 from attrs import asdict
 
 from ovs.errors import StoreError
+from ovs.model.constraint import keywords_of
 from ovs.model.problem import Problem
 from ovs.sampling.streams import Purpose, Series, Streams, draw_seed
 from ovs.store.database import Database, Entry
@@ -224,13 +225,6 @@ def _describe(problem: Problem, seed: int, crn: bool) -> dict[str, Any]:
         "direction": problem.direction,
         "objective": problem.objective,
         "outputs": list(problem.outputs),
-        "constraints": [
-            {
-                "name": constraint.name,
-                "at_least" if constraint.at_most is None else "at_most": float(constraint.limit),
-                "tolerance": float(constraint.tolerance),
-            }
-            for constraint in problem.constraints
-        ],
+        "constraints": [keywords_of(constraint) for constraint in problem.constraints],
         "finished": False,
     }
