@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from itertools import accumulate
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -37,13 +37,22 @@ _CACHED = type(functools.cache(len))
 
 
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.definitions: list[Any] = []
+        """The functions and classes that went by value."""
+
     def reducer_override(self, value: Any) -> Any:
-        # A cached function is pickled by its name, under which no worker finds a notebook's.
-        if type(value) is _CACHED and value.__module__ == "__main__":
-            return _cached, (value.__wrapped__, value.cache_parameters())
         if type(value) is CodeType:  # cloudpickle drops the file's name, which a traceback needs
             return marshal.loads, (marshal.dumps(value),)
-        return super().reducer_override(value)
+        # A cached function is pickled by its name, under which no worker finds a notebook's.
+        if type(value) is _CACHED and value.__module__ == "__main__":
+            reduced = _cached, (value.__wrapped__, value.cache_parameters())
+        else:
+            reduced = super().reducer_override(value)
+        if reduced is not NotImplemented and isinstance(value, type | FunctionType | _CACHED):
+            self.definitions.append(value)
+        return reduced
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
@@ -85,7 +94,9 @@ def last_edit() -> float:
 
 def _dumps(value: Any) -> bytes:
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(value)
+    pickler = _Pickler(buffer)
+    pickler.dump(value)
+    pickler.dump(pickler.definitions.copy())  # for `unpack`; `pickle.loads` stops before it
     return buffer.getvalue()
 
 

@@ -6,6 +6,16 @@ import signal
 from contextlib import suppress
 from typing import Any
 
+_FIRST_WINDOWS_CRASH = 0xC0000000
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC0000017: "out of memory",
+    0xC00000FD: "stack overflow",
+    0xC0000135: "a DLL was not found",
+    0xC000013A: "Ctrl-C",
+    0xC0000409: "aborted",
+}
+
 
 class Overdue(BaseException):
     """Raised inside a replication whose time is up. Notes added to it join the failure's cause."""
@@ -32,8 +42,11 @@ def kill(processes: list[Any]) -> None:
 
 def describe_exit(exit_code: int) -> str:
     """What completes "the process ..." for an exit code as `subprocess` gives it."""
+    if exit_code >= _FIRST_WINDOWS_CRASH:
+        known = _WINDOWS_CRASHES.get(exit_code)
+        return f"ended with exit code 0x{exit_code:08X}" + (f" ({known})" if known else "")
     if exit_code >= 0:
         return f"ended with exit code {exit_code}"
-    name = next((known.name for known in signal.Signals if known == -exit_code), -exit_code)
+    name = next((sign.name for sign in signal.Signals if sign == -exit_code), -exit_code)
     hint = " (out of memory?)" if name == "SIGKILL" else ""
     return f"was killed by signal {name}{hint}"

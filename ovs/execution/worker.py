@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import faulthandler
-import mmap
 import multiprocessing
 import os
 import pickle
-import signal
 import sys
-import threading
 import traceback
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from multiprocessing.connection import Connection, wait
-from time import monotonic
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -23,13 +19,14 @@ import numpy as np
 from ovs.errors import InputError
 from ovs.execution.repeatability import RandomnessLog
 from ovs.execution.serial import SerialExecutor
-from ovs.execution.termination import Overdue, kill, process_tree
+from ovs.execution.system import attach, busy_wait
+from ovs.execution.termination import Overdue
+from ovs.execution.unpacking import unpack
 from ovs.sampling.executor import Failure, Request
 
-POSIX = os.name == "posix"
 IDLE_SECONDS = 300
-_BRIEF_SECONDS = 1e-3
 
+STOPWATCH_BYTES = 16
 OFFSET, STARTED = range(2)
 """A stopwatch, in memory shared with the parent: how many of the job's replications come before
 the call that is running, and when that call began (0 if none is running)."""
@@ -40,6 +37,9 @@ class Load(NamedTuple):
 
     pickled_model: bytes
     environment: dict[str, str]
+    folder: str
+    argv: list[str]
+    start_method: str | None
     prints_to_stderr: bool
 
 
@@ -86,32 +86,33 @@ class Report(NamedTuple):
     log: RandomnessLog | None = None
 
 
-def open_stopwatch(path: str) -> Any:
-    with open(path, "r+b") as file:
-        return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
-
-
-def serve(connection: Connection, parent_pipe: Connection, stopwatch_path: str) -> None:
+def serve() -> None:
     """A worker's whole life."""
-    stopwatch = open_stopwatch(stopwatch_path)
-    with suppress(OSError):
-        os.unlink(stopwatch_path)
-    _detach()
-    _die_with_parent(parent_pipe)
-    faulthandler.enable()
-    multiprocessing.current_process().daemon = False  # a model may have processes of its own
+    connection, memory = attach(sys.argv, STOPWATCH_BYTES)
+    stopwatch = memoryview(memory).cast("d")
+    if sys.stderr:
+        faulthandler.enable()
     with suppress(EOFError, OSError, KeyboardInterrupt, Overdue):
         while connection.poll(IDLE_SECONDS):
             _serve_run(connection, stopwatch)
+            os.chdir(sys.prefix)  # Windows cannot remove a folder that a process stands in
 
 
-def _serve_run(connection: Connection, stopwatch: Any) -> None:
-    load: Load = pickle.loads(connection.recv_bytes())
+def _imitate_parent(load: Load) -> None:
     for name in os.environ.keys() - load.environment.keys():
         del os.environ[name]
     os.environ.update(load.environment)
+    os.chdir(load.folder)
+    sys.argv = load.argv
+    known = load.start_method in multiprocessing.get_all_start_methods()
+    multiprocessing.set_start_method(load.start_method if known else None, force=True)
     stdout: Any = sys.stderr if load.prints_to_stderr else sys.__stdout__  # None under pythonw
     sys.stdout = stdout
+
+
+def _serve_run(connection: Any, stopwatch: Any) -> None:
+    load: Load = pickle.loads(connection.recv_bytes())
+    _imitate_parent(load)
     try:
         runner, refusal = _JobRunner(load.pickled_model, stopwatch), None
     except Exception as error:
@@ -128,28 +129,18 @@ def _serve_run(connection: Connection, stopwatch: Any) -> None:
         busy_wait([connection], report.seconds)
 
 
-def busy_wait(connections: Collection[Connection], last_job_seconds: float) -> None:
-    """After a brief job, stay awake a moment for the next message. Waking a core that has gone to
-    sleep takes longer than such a job."""
-    end = monotonic() + _BRIEF_SECONDS
-    while POSIX and last_job_seconds < _BRIEF_SECONDS and monotonic() < end:
-        if wait(connections, 0):
-            return
-        os.sched_yield()
-
-
 class _JobRunner:
     """Runs jobs of one model."""
 
     def __init__(self, pickled_model: bytes, stopwatch: Any) -> None:
-        self._problem = pickle.loads(pickled_model)
+        self._problem = unpack(pickled_model)
         self._stopwatch = stopwatch
         self._failures: list[Failure] = []
         self._serial = SerialExecutor(self._problem, tolerant=True)
         self._serial.on_failure = self._failures.append
 
     def run(self, job: Job) -> Report:
-        serial, stopwatch, start = self._serial, self._stopwatch, monotonic()
+        serial, stopwatch, start = self._serial, self._stopwatch, perf_counter()
         calls = self._calls(job, start + job.seconds)
         self._failures.clear()
         try:
@@ -165,14 +156,14 @@ class _JobRunner:
         job_error = None
         for failure in self._failures:
             job_error = _job_error(len(values), failure.cause, failure.exception)
-        return Report(values.tobytes(), monotonic() - start, job_error, job.log)
+        return Report(values.tobytes(), perf_counter() - start, job_error, job.log)
 
     def _calls(self, job: Job, deadline: float) -> Iterator[Request]:
         stopwatch, failures, offset = self._stopwatch, self._failures, 0
         for series, first, count in job.requests:
             size = count if self._problem.vectorized else 1
             for replication in range(first, first + count, size):
-                now = monotonic()
+                now = perf_counter()
                 if offset and (failures or now > deadline):
                     return
                 stopwatch[STARTED] = now  # first, so that a new offset never has an old time
@@ -190,37 +181,3 @@ def _job_error(
     with suppress(Exception):
         pickled = cloudpickle.dumps(error)
     return JobError(offset, cause, pickled, "".join(traceback.format_exception(error)), fatal)
-
-
-def _detach() -> None:
-    """Leave the terminal's Ctrl-C to the parent, and lead a process group that can be killed."""
-    if not POSIX:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        return
-
-    def overdue(*_: Any) -> None:
-        raise Overdue
-
-    os.setsid()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # drops one that came while starting
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGUSR1, overdue)
-
-
-def _die_with_parent(parent_pipe: Connection) -> None:
-    """Nothing is ever sent on the pipe; it closes when the parent ends, however that comes."""
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            parent_pipe.recv_bytes()
-        kill(process_tree(os.getpid())[::-1])
-
-    if sys.platform == "linux":
-        # The kernel kills the group itself, even while compiled code holds the interpreter.
-        import fcntl
-
-        fcntl.fcntl(parent_pipe, fcntl.F_SETOWN, -os.getpid())
-        fcntl.fcntl(parent_pipe, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(parent_pipe, fcntl.F_SETFL, os.O_ASYNC)
-    threading.Thread(target=watch, daemon=True).start()
