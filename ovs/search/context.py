@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from typing import Any, Protocol
 
@@ -15,6 +15,7 @@ from ovs.sampling.run import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import solution_name
 from ovs.search.beliefs import Beliefs, from_cache
+from ovs.search.earlier import Earlier
 from ovs.selection.ak import AK
 from ovs.selection.procedure import UNDECIDED, Outcome, Procedure, first_stage, run_procedure, trait
 from ovs.selection.ssm import SSM
@@ -46,6 +47,7 @@ class SearchContext:
         delta: float | None,
         alpha: float,
         start: Solution | None,
+        earlier: Earlier | None = None,
     ) -> None:
         run = self.run = engine.run
         run.in_search = True
@@ -62,6 +64,9 @@ class SearchContext:
         self.n0 = first_stage(self.selection or self.default(delta=1.0))
         self.verdicts: dict[int, int] = {}
         self.beliefs: Beliefs | None = None
+        self.predict: Callable[[list[Solution]], tuple[np.ndarray, np.ndarray]] | None = None
+        """The mean scores of solutions and their standard errors, by the search's own model."""
+        self.earlier, self.start_is_given = earlier, start is not None
         self.best_of_all: int | None = None
         self._alpha = alpha
         self._handles: dict[tuple[Any, ...], int] = {}
