@@ -48,7 +48,8 @@ def open_model(
         if problem.vectorized:
             raise InputError("A command runs one replication at a time; leave out vectorized.")
         check_command(command, problem.space.names, runs_here=local)
-        problem = evolve(problem, simulate=partial(command, needed=problem.outputs))
+        needed = [problem.outputs[0], *(constraint.name for constraint in problem.constraints)]
+        problem = evolve(problem, simulate=partial(command, needed=needed))
     single = local and workers == 1
     if single and timeout is None:
         return SerialExecutor(problem, tolerant=tolerant)
