@@ -1,14 +1,13 @@
 """Kills an optimization at 20 random moments, resumes it, and prints what came of it as JSON.
 
-The runs are forks of this process, which saves importing everything each time.
+Where that is possible, the runs are forks of this process, which saves importing everything.
 """
 
 import json
+import multiprocessing
 import os
-import signal
 import sys
 import time
-import traceback
 
 import numpy as np
 from store_models import answer, bowl, problem
@@ -17,42 +16,38 @@ import ovs
 from ovs.store import saver
 
 KILLS, BUDGET = 20, 3000
+SPACE = ovs.Space({"a": range(-200, 200), "mode": ["air", "sea"]})
+KEYWORDS = {"budget": BUDGET, "delta": 0.05, "seed": 1, "search": ovs.RandomSearch()}
 
 
-def main(period, workers):
+def run(period, workers):
     saver._PERIOD = period
-    space = ovs.Space({"a": range(-200, 200), "mode": ["air", "sea"]})
-    keywords = {"budget": BUDGET, "delta": 0.05, "seed": 1, "search": ovs.RandomSearch()}
-    direct = ovs.optimize(problem(space=space), **keywords)
-    pause = period / 30
 
     def model(x, rng):
         with open("calls", "ab") as calls:
             calls.write(b".")
-        time.sleep(pause)
+        time.sleep(period / 30)
         return bowl(x, rng)
 
-    def run():
-        return ovs.optimize(problem(model, space), store="study.db", workers=workers, **keywords)
+    return ovs.optimize(problem(model, SPACE), store="study.db", workers=workers, **KEYWORDS)
 
+
+def main(period, workers):
+    direct = ovs.optimize(problem(space=SPACE), **KEYWORDS)
+    context = multiprocessing.get_context("fork" if os.name == "posix" else "spawn")
     open("calls", "wb").close()
     rng, stored = np.random.default_rng(1), []
     for _ in range(KILLS):
         moment = os.path.getsize("calls") + rng.integers(1, BUDGET // KILLS)
-        if not (child := os.fork()):
-            os.setsid()
-            try:
-                run()
-            except BaseException:
-                traceback.print_exc()
-            os._exit(1)
+        child = context.Process(target=run, args=(period, workers))
+        child.start()
         while os.path.getsize("calls") < moment:
-            assert os.waitpid(child, os.WNOHANG) == (0, 0), "the run ended by itself"
-            time.sleep(0.001)
-        os.killpg(child, signal.SIGKILL)
-        os.waitpid(child, 0)
+            assert child.is_alive(), "the run ended by itself"
+            time.sleep(0.001 if os.name == "posix" else 0.01)
+        child.kill()
+        child.join()
         stored.append(len(ovs.read_store("study.db")))
-    resumed = run()
+    resumed = run(period, workers)
     report = {"direct": answer(direct), "resumed": answer(resumed), "stored": stored}
     print(json.dumps(report | {"reused": resumed.reused}))
 

@@ -19,7 +19,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ovs.errors import ModelError
+from ovs.errors import InputError, ModelError
 from ovs.execution.termination import Overdue, describe_exit, kill, process_tree
 
 _WINDOWS = sys.platform == "win32"
@@ -49,9 +49,11 @@ def find_program(name: str) -> str | None:
 def run_program(args: list[str], output: str | None, needed: Collection[str]) -> Any:
     """The outputs, from the file `output` or from standard output. The folder of a run that
     failed is kept, and the error names it."""
+    batch = _WINDOWS and args[0].lower().endswith(_BATCH_FILES)
+    command = _batch_line(args) if batch else args
     scratch = Path(tempfile.mkdtemp(prefix="ovs-run-"))
     try:
-        _run(args, scratch)
+        _run(command, scratch)
         outputs = _read(scratch, output, needed)
     except _Failed as failure:
         raise ModelError(f"the program {failure}\n{_describe_run(args, scratch)}") from None
@@ -65,13 +67,12 @@ def run_program(args: list[str], output: str | None, needed: Collection[str]) ->
     return outputs
 
 
-def _run(args: list[str], scratch: Path) -> None:
-    batch = _WINDOWS and args[0].lower().endswith(_BATCH_FILES)
+def _run(command: str | list[str], scratch: Path) -> None:
     # Files, unlike pipes, cost no memory and cannot be held open by a process left behind.
     with open(scratch / _STDOUT, "wb") as stdout, open(scratch / _STDERR, "wb") as stderr:
         try:
             process = subprocess.Popen(
-                _batch_line(args) if batch else args,
+                command,
                 cwd=scratch,
                 env={**os.environ, "PWD": str(scratch)},
                 stdin=subprocess.DEVNULL,
@@ -97,8 +98,8 @@ def _batch_line(args: list[str]) -> str:
     for argument in args:
         names = re.findall(r"%([^%:]+)(?=%|:.*%)", argument)
         if re.search(r'["\r\n]', argument) or any(name in os.environ for name in names):
-            raise _Failed(
-                f"is a batch file, and cmd.exe would alter its argument {argument!r}. Avoid "
+            raise InputError(
+                f"The program is a batch file, and cmd.exe would alter {argument!r}. Avoid "
                 "quotes, line breaks and %NAME%, or run the program that the batch file runs."
             )
     words = (word if re.fullmatch(r"[\w.:\\/+-]+", word) else f'"{word}"' for word in args)

@@ -1,20 +1,32 @@
 """Workers give the serial answer, whatever the model does to them."""
 
+import faulthandler
 import os
+import re
 import signal
 import subprocess
 import time
 import traceback
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from worker_models import SERIES, SSM, gone, noisy, noted_pids, problem
+from worker_models import (
+    PYTHON,
+    SERIES,
+    SLEEPER,
+    SSM,
+    TIMEOUT,
+    gone,
+    kill,
+    noisy,
+    noted_pids,
+    problem,
+)
 
 import ovs
 from ovs.execution.opening import open_model
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
 
 def answer(result, *, causes=True):
@@ -59,14 +71,19 @@ def fail():
     raise ZeroDivisionError
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def dask_client(*, processes):
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with (
-        LocalCluster(
-            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=2, processes=processes, **local) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with dask_client(processes=False) as client:
         yield client
 
 
@@ -116,16 +133,16 @@ def test_a_scheduler_address_will_do(client):
 
 
 @pytest.mark.slow
-def test_a_dask_worker_may_die(client, tmp_path):
-    (victim,) = client.run(os.getpid).values()
-
+def test_a_dask_worker_may_die(tmp_path):
     def kill_once():
         if not (tmp_path / "killed").exists():
             (tmp_path / "killed").touch()
-            os.kill(victim, signal.SIGKILL)
+            kill(victim)
             time.sleep(600)
 
-    found = ovs.select(problem(once_unlucky(kill_once)), SSM, seed=3, workers=client)
+    with dask_client(processes=True) as client:
+        (victim,) = client.run(os.getpid).values()
+        found = ovs.select(problem(once_unlucky(kill_once)), SSM, seed=3, workers=client)
     assert answer(found) == answer(ovs.select(problem(noisy), SSM, seed=3))
     assert gone(victim)
 
@@ -223,11 +240,9 @@ def test_a_missing_output_is_raised_whatever_on_error_says():
     ("death", "cause", "where"),
     [
         (lambda: os._exit(3), "exit code 3", 2),
+        pytest.param(lambda: kill(os.getpid()), "SIGKILL|code 15", "dask", marks=pytest.mark.slow),
         pytest.param(
-            lambda: os.kill(os.getpid(), signal.SIGKILL), "SIGKILL", "dask", marks=pytest.mark.slow
-        ),
-        pytest.param(
-            lambda: os.kill(os.getpid(), signal.SIGSEGV), "SIGSEGV", 2, marks=pytest.mark.slow
+            lambda: faulthandler._read_null(), "SIGSEGV|access violation", 2, marks=pytest.mark.slow
         ),
     ],
 )
@@ -236,7 +251,7 @@ def test_a_replication_that_kills_its_worker_twice_has_failed(death, cause, wher
     found = ovs.select(problem(once_unlucky(death)), SSM, seed=1, workers=workers, on_error="retry")
     expected = ovs.select(problem(once_unlucky(fail)), SSM, seed=1, on_error="retry")
     assert answer(found, causes=False) == answer(expected, causes=False)
-    assert cause in found.failures[0]["cause"]
+    assert re.search(cause, found.failures[0]["cause"])
 
 
 def test_a_replication_whose_worker_dies_once_is_run_again(tmp_path):
@@ -253,19 +268,22 @@ def test_a_replication_whose_worker_dies_once_is_run_again(tmp_path):
 @pytest.mark.parametrize("where", [1, pytest.param(2, marks=pytest.mark.slow), "dask"])
 def test_a_timeout_ends_a_deaf_replication_and_its_children(where, tmp_path, request):
     def hang():
-        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-        orphan = subprocess.check_output(["sh", "-c", "sleep 600 >/dev/null & echo $!"])
-        apart = subprocess.Popen(["sleep", "600"], start_new_session=True)
+        signal.signal(getattr(signal, "SIGUSR1", signal.SIGINT), signal.SIG_IGN)
+        start = f"import subprocess as s; print(s.Popen({SLEEPER}, stdout=s.DEVNULL).pid)"
+        orphan = subprocess.check_output([*PYTHON, "-c", start])
+        apart = subprocess.Popen(SLEEPER, start_new_session=True)
         for pid in os.getpid(), int(orphan), apart.pid:
             (tmp_path / str(pid)).touch()
         time.sleep(600)
 
     workers = request.getfixturevalue("client") if where == "dask" else where
     options = {"seed": 1, "on_error": "exclude"}
-    found = ovs.select(problem(once_unlucky(hang)), SSM, workers=workers, timeout=1, **options)
+    found = ovs.select(
+        problem(once_unlucky(hang)), SSM, workers=workers, timeout=TIMEOUT, **options
+    )
     expected = ovs.select(problem(once_unlucky(fail)), SSM, **options)
     assert answer(found, causes=False) == answer(expected, causes=False)
-    assert "timeout of 1 s" in found.failures[0]["cause"]
+    assert f"timeout of {TIMEOUT} s" in found.failures[0]["cause"]
     assert all(map(gone, noted_pids(tmp_path, 3)))
     assert where != 1 or found.unused == 0
 
