@@ -20,8 +20,8 @@ from ovs.errors import InputError
 from ovs.execution.command import Command
 from ovs.model.problem import Constraint, Problem
 from ovs.problems import BUILT_IN
+from ovs.space.discrete import MOST_LISTED_VALUES
 from ovs.space.space import Space
-from ovs.space.variables import MOST_LISTED_VALUES
 
 _RANGE = "{ min = 1, max = 10 }"
 _CONSTRAINT = '{ name = "wait", at_most = 5, tolerance = 0.2 }'

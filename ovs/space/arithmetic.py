@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovs.space.variables import ROUNDING
+from ovs.space.discrete import ROUNDING
 
 _INT64_BOUND = 2**62
 _EXACT_BITS = 1000
@@ -71,7 +71,7 @@ def pick(values: range | Numbers, indices: Any) -> Numbers:
     return Integers(values.start + values.step * indices, bound, natural=values.start >= 0)
 
 
-def _floats(a: Numbers) -> Floats:
+def floats(a: Numbers) -> Floats:
     if isinstance(a, Floats):
         return a
     return _rounded(np.where(a.defined, a.value.astype(float), np.nan), 0.0)
@@ -101,7 +101,7 @@ def absolute(a: Numbers) -> Numbers:
 def add(a: Numbers, b: Numbers) -> Numbers:
     if isinstance(a, Integers) and isinstance(b, Integers):
         return _exact(operator.add, a, b, a.bound + b.bound)
-    a, b = _floats(a), _floats(b)
+    a, b = floats(a), floats(b)
     return _rounded(a.value + b.value, a.error + b.error)
 
 
@@ -114,12 +114,12 @@ def multiply(a: Numbers, b: Numbers) -> Numbers:
         bound = a.bound * b.bound
         if bound.bit_length() <= _EXACT_BITS:
             return _exact(operator.mul, a, b, bound)
-    a, b = _floats(a), _floats(b)
+    a, b = floats(a), floats(b)
     return _rounded(a.value * b.value, np.abs(a.value) * b.error + np.abs(b.value) * a.error)
 
 
 def divide(a: Numbers, b: Numbers) -> Floats:
-    a, b = _floats(a), _floats(b)
+    a, b = floats(a), floats(b)
     divisor = np.where(np.abs(b.value) <= b.error, np.nan, b.value)
     value = a.value / divisor
     return _rounded(value, (a.error + np.abs(value) * b.error) / np.abs(divisor))
@@ -148,7 +148,7 @@ def power(a: Numbers, b: Numbers) -> Numbers:
         largest = max(a.bound, 1)
         if largest.bit_length() * b.bound <= _EXACT_BITS:
             return _exact(operator.pow, a, b, largest**b.bound)
-    a, b = _floats(a), _floats(b)
+    a, b = floats(a), floats(b)
     base = np.where(np.abs(a.value) <= a.error, 0.0, a.value)
     undefined = ((base == 0) & (b.value < 0)) | np.isnan(base) | np.isnan(b.value)
     value = np.where(undefined, np.nan, base**b.value)
@@ -159,7 +159,7 @@ def power(a: Numbers, b: Numbers) -> Numbers:
 def minimum(a: Numbers, b: Numbers) -> Numbers:
     if isinstance(a, Integers) and isinstance(b, Integers):
         return _exact(np.minimum, a, b, max(a.bound, b.bound))
-    a, b = _floats(a), _floats(b)
+    a, b = floats(a), floats(b)
     return Floats(np.minimum(a.value, b.value), np.where(a.value < b.value, a.error, b.error))
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import ast
 import operator
 import re
-import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import pairwise
 from typing import Any
@@ -17,7 +16,8 @@ import numpy as np
 from ovs.errors import suggest
 from ovs.space import arithmetic
 from ovs.space.arithmetic import Numbers, Truth
-from ovs.space.variables import LARGEST_VALUE, Indices, Variable
+from ovs.space.discrete import LARGEST_VALUE, Indices, Variable
+from ovs.space.real_column import RealColumn
 
 LONGEST_RULE = 50_000
 DEEPEST_RULE = 50
@@ -45,7 +45,8 @@ _RELATIONS: dict[type, Callable[[Any, Any], Any]] = {
 _EXTREMES = {"min": arithmetic.minimum, "max": arithmetic.maximum}
 _GRAMMAR = (
     "A rule may use variables, numbers, quoted text, + - * / // % **, abs, min, max, comparisons, "
-    "and, or, not, and `in` with a list. For anything else give a Python function of x."
+    "and, or, not, `in` with a list or a Subset, and len of a Subset. For anything else give a "
+    "Python function of x."
 )
 _TOO_DEEP = (
     f"it is nested more than {DEEPEST_RULE} deep, or has too many terms. "
@@ -57,8 +58,7 @@ class RuleError(Exception):
     """What is wrong with a rule, as the end of a sentence that names the rule."""
 
 
-def parse(text: str) -> list[ast.expr]:
-    """The conditions that must all hold: `a <= b <= c and d > 0` has three."""
+def parse(text: str) -> ast.expr:
     if len(text) > LONGEST_RULE:
         raise RuleError(
             f"it is longer than {LONGEST_RULE:,} characters. "
@@ -76,7 +76,7 @@ def parse(text: str) -> list[ast.expr]:
             raise RuleError("it has a single '='. Write '==' to compare.") from None
         raise RuleError(f"{error.args[0]}. Write a comparison such as 'a + b <= 10'.") from None
     _check_nesting(tree)
-    return list(_conjuncts(tree))
+    return tree
 
 
 def chain(node: ast.expr) -> tuple[ast.expr, list[tuple[ast.operator, ast.expr]]]:
@@ -98,17 +98,17 @@ def _check_nesting(tree: ast.AST) -> None:
         pending += [(child, depth + (child is not left)) for child in ast.iter_child_nodes(node)]
 
 
-def _conjuncts(node: ast.expr) -> Iterator[ast.expr]:
+def conjuncts(node: ast.expr) -> Iterator[ast.expr]:
     if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.And):
         for value in node.values:
-            yield from _conjuncts(value)
+            yield from conjuncts(value)
     elif isinstance(node, ast.Compare):
-        yield from _links(node)
+        yield from links(node)
     else:
         yield node
 
 
-def _links(node: ast.Compare) -> list[ast.Compare]:
+def links(node: ast.Compare) -> list[ast.Compare]:
     pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
     return [ast.Compare(left, [relation], [right]) for relation, (left, right) in pairs]
 
@@ -121,15 +121,10 @@ def _apply(function: Callable[[Any], Any], part: Callable[[Indices], Any]) -> An
     return lambda points: function(part(points))
 
 
-def columns_by_name(variables: Sequence[Variable]) -> dict[str, int]:
-    """Each variable's column, under the form of its name that Python's parser produces."""
-    return {unicodedata.normalize("NFKC", v.name): column for column, v in enumerate(variables)}
-
-
 class Compiler:
     """Compiles one condition. Its function takes the points' columns in the order of `used`."""
 
-    def __init__(self, variables: Sequence[Variable], columns: dict[str, int]) -> None:
+    def __init__(self, variables: Sequence[Variable], columns: Mapping[str, int]) -> None:
         self._variables = variables
         self._columns = columns
         self.used: dict[int, int] = {}
@@ -144,19 +139,24 @@ class Compiler:
             case ast.Compare(left, [relation], [right]):
                 return self._comparison(left, relation, right)
             case ast.Compare():
-                return _fold(arithmetic.both, [self.condition(link) for link in _links(node)])
+                return _fold(arithmetic.both, [self.condition(link) for link in links(node)])
             case ast.Name() if self._variable(node)[0].boolean:
                 return self._comparison(node, ast.Eq(), ast.Constant(True))
         if not self._is_label(node):
-            self._quantity(node)  # a more exact complaint, if there is one
+            self.quantity(node)  # a more exact complaint, if there is one
         raise RuleError(
             "it is not a comparison, or joins something that is not. "
             "Write one such as 'a + b <= 10'."
         )
 
+    def names_a_real(self, node: ast.expr) -> bool:
+        names = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
+        columns = (self._columns[name] for name in names if name in self._columns)
+        return any(isinstance(self._variables[column], RealColumn) for column in columns)
+
     def _variable(self, node: ast.Name) -> tuple[Variable, int]:
         if node.id not in self._columns:
-            hint = suggest(node.id, (variable.name for variable in self._variables))
+            hint = suggest(node.id, {variable.name: None for variable in self._variables})
             if node.id in ("true", "false"):
                 hint = f"Write {node.id.title()}."
             elif any(not v.ordered and node.id in v.values for v in self._variables):
@@ -179,7 +179,7 @@ class Compiler:
         if isinstance(relation, ast.Eq | ast.NotEq) and any(map(self._is_label, (left, right))):
             first, second = self._labels(left, right), self._labels(right, left)
             return lambda points: arithmetic.known(test(first(points), second(points)))
-        a, b = self._quantity(left), self._quantity(right)
+        a, b = self.quantity(left), self.quantity(right)
         return lambda points: arithmetic.compare(test, a(points), b(points))
 
     def _is_label(self, node: ast.expr) -> bool:
@@ -191,6 +191,8 @@ class Compiler:
         """One side of an equality between values that are not all numbers."""
         if isinstance(node, ast.Name):
             variable, position = self._variable(node)
+            if isinstance(variable, RealColumn):
+                raise RuleError(f"it compares {variable.name} with something that is not a number.")
             if isinstance(variable.values, range):
                 values = variable.values
                 return lambda points: arithmetic.pick(values, points[:, position]).value
@@ -212,7 +214,7 @@ class Compiler:
         constant = np.array([label], object)
         return lambda _: constant
 
-    def _quantity(self, node: ast.expr) -> Quantity:
+    def quantity(self, node: ast.expr) -> Quantity:
         match node:
             case ast.Constant(int() | float() as value):
                 if not abs(value) <= LARGEST_VALUE:
@@ -226,15 +228,15 @@ class Compiler:
             case ast.BinOp():
                 return self._calculation(node)
             case ast.UnaryOp(ast.USub(), operand):
-                return _apply(arithmetic.negate, self._quantity(operand))
+                return _apply(arithmetic.negate, self.quantity(operand))
             case ast.UnaryOp(ast.UAdd(), operand):
-                return self._quantity(operand)
+                return self.quantity(operand)
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
                 return _apply(arithmetic.indicator, self.condition(node))
             case ast.Call(ast.Name("abs"), [operand], []):
-                return _apply(arithmetic.absolute, self._quantity(operand))
+                return _apply(arithmetic.absolute, self.quantity(operand))
             case ast.Call(ast.Name("min" | "max" as name), [_, _, *_] as operands, []):
-                return _fold(_EXTREMES[name], [self._quantity(item) for item in operands])
+                return _fold(_EXTREMES[name], [self.quantity(item) for item in operands])
             case ast.Call(ast.Name("abs" | "min" | "max"), _, _):
                 raise RuleError("abs takes one number; min and max take two or more: max(a, b).")
             case ast.Call(ast.Name(name), _, _):
@@ -248,6 +250,13 @@ class Compiler:
                 f"the values of {variable.name} are not all numbers. "
                 "Use it with ==, != or `in` only."
             )
+        if isinstance(variable, RealColumn):
+
+            def continuous(points: Indices) -> Numbers:
+                value = points[:, position].view(float)
+                return arithmetic.Floats(value, variable.errors(value) + np.zeros(len(value)))
+
+            return continuous
         given = variable.values
         values = given if isinstance(given, range) else arithmetic.numbers(given)
         return lambda points: arithmetic.pick(values, points[:, position])
@@ -256,8 +265,8 @@ class Compiler:
         head, tail = chain(node)
         if any(type(operation) not in _OPERATIONS for operation, _ in tail):
             raise RuleError("write ** for a power, and `and` or `or` in place of & and |.")
-        first = self._quantity(head)
-        steps = [(_OPERATIONS[type(operation)], self._quantity(item)) for operation, item in tail]
+        first = self.quantity(head)
+        steps = [(_OPERATIONS[type(operation)], self.quantity(item)) for operation, item in tail]
 
         def calculate(points: Indices) -> Numbers:
             result = first(points)

@@ -1,21 +1,18 @@
-"""A space as the searches see it: each solution is a *point*, an int64 array of value indices."""
+"""The discrete columns of points, which hold indices of values, and the rules among them."""
 
 from __future__ import annotations
 
-import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ovs.errors import InputError, suggest
+from ovs.space.discrete import MOST_RANGE_VALUES, Indices, Mask, Variable
 from ovs.space.moves import Moves
-from ovs.space.regions import region_of
+from ovs.space.regions import is_uniform, region_of
 from ovs.space.repair import balance
 from ovs.space.rules import Rule
 from ovs.space.system import System
-from ovs.space.variables import MOST_RANGE_VALUES, Indices, Mask, Variable
 
 _BALANCING_ROUNDS = 12
 _MOST_MOVES = 2**18
@@ -31,41 +28,26 @@ class Lattice:
 
     def __init__(self, variables: tuple[Variable, ...], rules: Sequence[Rule]) -> None:
         self._variables = variables
-        self._names = dict.fromkeys(variable.name for variable in variables)
         self.sizes = np.array([len(variable.values) for variable in variables], np.int64)
         self.ordered = np.array([variable.ordered for variable in variables], bool)
         self.sizes.flags.writeable = self.ordered.flags.writeable = False
         box = System(np.zeros_like(self.sizes), self.sizes - 1, self.ordered, rules)
-        self._system = box.narrowed()
-        self._region, self._puller = region_of(self._system)
+        self.system = box.narrowed()
+        self._region, self._puller = region_of(self.system)
         self.size = self._region.size
 
-    def encode(self, x: Mapping[str, Any]) -> Indices:
-        """The point of a solution. Names and values are checked, rules are not."""
-        if not isinstance(x, Mapping):
-            raise InputError(
-                f"A solution must be a dict from variable names to values, got {reprlib.repr(x)}."
-            )
-        if x.keys() != self._names.keys():
-            for name in x:
-                if name not in self._names:
-                    raise InputError(f"There is no variable {name!r}. {suggest(name, self._names)}")
-            missing = ", ".join(repr(name) for name in self._names if name not in x)
-            raise InputError(f"The solution {dict(x)} is missing a value for {missing}.")
-        return np.array([v.index(x[v.name]) for v in self._variables], np.int64)
-
-    def decode(self, point: Indices) -> dict[str, Any]:
-        """The solution at a point, in plain Python values."""
-        indices = np.asarray(point).tolist()
-        return {v.name: v.values[index] for v, index in zip(self._variables, indices, strict=True)}
+    @property
+    def uniform(self) -> bool:
+        """Whether `sample` is exactly uniform."""
+        return is_uniform(self._region)
 
     def allows(self, points: Indices) -> Mask:
         """Which points are solutions: within the variables' values, and meeting every rule."""
-        return self._system.allows(self._rows(points))
+        return self.system.allows(self._rows(points))
 
     def broken_rule(self, point: Indices) -> str | None:
         """The name of the first rule that a point breaks, if any."""
-        return next((r.label for r in self._system.rules if not r.holds(point[None])[0]), None)
+        return next((r.label for r in self.system.rules if not r.holds(point[None])[0]), None)
 
     def blocks(self) -> Iterator[Indices]:
         """Every allowed point once, in a fixed order, some thousands at a time."""
@@ -75,31 +57,36 @@ class Lattice:
         """Draw n allowed points with replacement, uniformly where `Space.sample` does."""
         return self._region.sample(rng, n)
 
-    def repair(self, points: Indices, rng: np.random.Generator) -> Indices:
-        """Move each point to an allowed one nearby, in order; drop those for which that fails.
+    def mend(self, points: Indices, rng: np.random.Generator) -> tuple[Indices, Mask]:
+        """Move each point to an allowed one nearby, and tell for which that worked."""
+        return self._mend(self._rows(points), rng, None)
 
-        Allowed points stay as they are, and indices out of range are clipped first.
-        """
-        return self._repair(self._rows(points), rng, None)
+    def held(self, points: Indices, rng: np.random.Generator, column: int) -> Indices:
+        """The points whose linear rules can be mended without moving `column`, so mended."""
+        fixed = np.full(len(points), column)
+        points = balance(self.system, self.system.clip(points), rng, 4 * _BALANCING_ROUNDS, fixed)
+        return points[self.system.meets(points)]
 
     def _rows(self, points: Indices) -> Indices:
         return np.asarray(points, np.int64).reshape(-1, len(self.sizes))
 
-    def _repair(self, points: Indices, rng: np.random.Generator, held: Indices | None) -> Indices:
-        system = self._system
+    def _mend(
+        self, points: Indices, rng: np.random.Generator, held: Indices | None
+    ) -> tuple[Indices, Mask]:
+        system = self.system
         rounds = _BALANCING_ROUNDS if held is None else 4 * _BALANCING_ROUNDS
         points = balance(system, system.clip(points), rng, rounds, held)
         allowed = system.meets(points)
         if allowed.all():
-            return points
+            return points, allowed
         pulled = self._puller.pull(points[~allowed], rng)
         points[~allowed] = pulled
         allowed[~allowed] = system.allows(pulled)
-        return points[allowed]
+        return points, allowed
 
     @cached_property
     def _moves(self) -> Moves:
-        return Moves(self._system, self._variables)
+        return Moves(self.system, self._variables)
 
     def neighbors(
         self, point: Indices, rng: np.random.Generator, limit: int, step: int = 1
@@ -112,7 +99,7 @@ class Lattice:
         """
         point = np.asarray(point, np.int64)
         step = min(int(step), MOST_RANGE_VALUES)
-        moves, system = self._moves, self._system
+        moves, system = self._moves, self.system
         found = np.empty((0, len(point)), np.int64)
         for numbers in _shuffled(moves.count, 8 * limit + 256, _MOST_CELLS // len(point), rng):
             points = moves.apply(point, numbers, step)
@@ -136,8 +123,8 @@ class Lattice:
         columns = np.tile(rng.permutation(stuck)[:32], (len(pushes), 1))
         points = np.repeat(point[None], columns.size, axis=0)
         points[np.arange(columns.size), columns.ravel()] += np.repeat(pushes, columns.shape[1])
-        points = self._repair(points, rng, columns.ravel())
-        return points[(points != point)[:, stuck].any(axis=1)]
+        points, allowed = self._mend(points, rng, columns.ravel())
+        return points[allowed & (points != point)[:, stuck].any(axis=1)]
 
 
 def _shuffled(count: int, first: int, most: int, rng: np.random.Generator) -> Iterator[Indices]:

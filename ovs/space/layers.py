@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ovs.space.discrete import Indices
 from ovs.space.sums import Sum
 from ovs.space.system import BLOCK, System, runs
-from ovs.space.variables import Indices
 
 _MOST_EDGES = 2_000_000
 _MOST_CELLS = 20_000_000

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ovs.space.discrete import Indices, Variable
 from ovs.space.sums import Sum
 from ovs.space.system import System
-from ovs.space.variables import Indices, Variable
 
 # An exchange moves one variable by the step, and another ...
 _ALONG = 0  # ... by the step in the same direction,
@@ -35,6 +35,7 @@ class Moves:
         self._counts = np.array([len(columns) for columns, _ in groups], np.int64)
         self._offsets = np.cumsum(self._counts) - self._counts
         uneven = {int(rule.columns[at]) for rule in system.sums for at in rule.tables}
+        uneven |= {column for rule in system.differents for column in rule.columns.tolist()}
         twins: dict[Any, int] = {}
         self._twins = np.array(
             [

@@ -11,12 +11,13 @@ from typing import Protocol
 import numpy as np
 from attrs import evolve
 
+from ovs.space.different import disjoint
+from ovs.space.discrete import Indices
 from ovs.space.layers import layered
 from ovs.space.repair import balance, descend, stir
 from ovs.space.rules import empty_space
 from ovs.space.simplex import as_simplex
 from ovs.space.system import BLOCK, System
-from ovs.space.variables import Indices
 
 _MOST_LISTED = 100_000
 _MOST_CELLS = 2_000_000
@@ -57,6 +58,33 @@ class Box:
         return points
 
 
+class Arrangements:
+    """Groups of variables that all differ, and others without rules. The groups' variables take
+    any of their values, so points may lie outside a narrowed box."""
+
+    def __init__(self, system: System) -> None:
+        rules = disjoint(system.differents)
+        lows, highs = system.lows.copy(), system.highs.copy()
+        free = np.ones(len(lows), bool)
+        for rule in rules:
+            lows[rule.columns], highs[rule.columns], free[rule.columns] = 0, rule.count - 1, False
+        self._system = System(lows, highs, system.ordered, rules)
+        ways = [math.perm(rule.count, len(rule.columns)) for rule in rules]
+        self.size: int | None = math.prod([*ways, *(highs - lows + 1)[free].tolist()])
+
+    def sample(self, rng: np.random.Generator, n: int) -> Indices:
+        points = Box(self._system).sample(rng, n)
+        for rule in self._system.differents:
+            points[:, rule.columns] = rule.draw(rng, n)
+        return points
+
+    def blocks(self) -> Iterator[Indices]:
+        return self._system.walk()
+
+    def pull(self, points: Indices, rng: np.random.Generator) -> Indices:
+        return balance(self._system, points, rng, 1)
+
+
 class Listed:
     """Few enough points to keep them all, in lexicographic order."""
 
@@ -87,7 +115,7 @@ class Product:
     """Every combination of the points of independent parts."""
 
     def __init__(self, parts: Sequence[tuple[Indices, Region]]) -> None:
-        self._parts = parts
+        self.parts = parts
         self._order = np.argsort(np.concatenate([columns for columns, _ in parts]))
         sizes = [part.size for _, part in parts]
         self.size = None if None in sizes else math.prod(size or 0 for size in sizes)
@@ -96,15 +124,15 @@ class Product:
         return np.concatenate(pieces, axis=1).take(self._order, axis=1)
 
     def sample(self, rng: np.random.Generator, n: int) -> Indices:
-        return self._join([part.sample(rng, n) for _, part in self._parts])
+        return self._join([part.sample(rng, n) for _, part in self.parts])
 
     def pull(self, points: Indices, rng: np.random.Generator) -> Indices:
-        return self._join([part.pull(points[:, columns], rng) for columns, part in self._parts])
+        return self._join([part.pull(points[:, columns], rng) for columns, part in self.parts])
 
     def blocks(self) -> Iterator[Indices]:
         # The last parts, while they are small together, are combined once. The others turn like
         # the wheels of an odometer.
-        wheels = [part for _, part in self._parts]
+        wheels = [part for _, part in self.parts]
         tail = np.zeros((1, 0), np.int64)
         while len(wheels) > 1 and (wheels[-1].size or math.inf) * len(tail) <= BLOCK:
             tail = _pairs(np.concatenate(list(wheels.pop().blocks())), tail)
@@ -219,6 +247,25 @@ def region_of(system: System) -> tuple[Region, Region]:
     return listed, listed
 
 
+def is_uniform(region: Region) -> bool:
+    """Whether its draws are exactly uniform."""
+    if isinstance(region, Product):
+        return all(is_uniform(part) for _, part in region.parts)
+    return not isinstance(region, Sifted) or region.share > 0
+
+
+def _arranged(system: System) -> Region:
+    wider = Arrangements(system)
+    if len(system.rules) == 1:
+        return wider
+    if (wider.size or 0) > _MOST_LISTED:
+        return Sifted(wider, system)
+    points = np.concatenate(list(system.walk()))
+    if not len(points):
+        raise empty_space(system.rules)
+    return Listed(points, system.ordered)
+
+
 def _counted(system: System) -> Region | None:
     if not system.rules:
         return Box(system)
@@ -230,7 +277,7 @@ def _counted(system: System) -> Region | None:
 
 def _part(system: System) -> Region:
     """Count the part if possible; else sift the smallest countable region around it."""
-    region = _counted(system)
+    region = _arranged(system) if system.differents else _counted(system)
     if region is not None:
         return region
     sifted = Sifted(Box(evolve(system, rules=[])), system)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ovs.space.discrete import Indices
 from ovs.space.sums import Sum
 from ovs.space.system import System
-from ovs.space.variables import Indices
 
 
 def balance(
@@ -16,7 +16,8 @@ def balance(
     rounds: int,
     held: Indices | None = None,
 ) -> Indices:
-    """Mend the linear rules in turn, for at most `rounds`. Some points may still break them.
+    """Mend the linear and all-different rules in turn, for at most `rounds`. Some points may
+    still break them.
 
     `held` names, for each point, a column that must not move.
     """
@@ -41,6 +42,11 @@ def balance(
                 _settle(rule, indices, moved, lows, highs, rng)
             moving[cells] = moved
             touched[rows] = True
+        for different in system.differents:
+            rows = np.flatnonzero(~different.holds(moving))
+            cells = rows[:, None], different.columns
+            moving[cells] = different.untie(moving[cells], rng)
+            moving[rows], touched[rows] = system.clip(moving[rows]), True
         points[active] = moving
         active = active[touched]
         if not len(active):
@@ -131,6 +137,19 @@ def descend(system: System, points: Indices, rng: np.random.Generator, rounds: i
     return points
 
 
+def _exchanged(system: System, points: Indices, one: Indices, rng: np.random.Generator) -> Indices:
+    """Each point with column `one` a few indices on, swapped with any that held that index."""
+    each = np.arange(len(points))
+    old = points[each, one]
+    new = old + _jumps(system.highs[one] - system.lows[one], rng)
+    trial = points.copy()
+    for rule in system.differents:
+        holders = np.isin(one, rule.columns)[:, None] & (points[:, rule.columns] == new[:, None])
+        trial[:, rule.columns] = np.where(holders, old[:, None], trial[:, rule.columns])
+    trial[each, one] = new
+    return trial
+
+
 def stir(system: System, points: Indices, rng: np.random.Generator, rounds: int) -> Indices:
     """A random walk among allowed points. Its steps are symmetric, so it tends to uniform."""
     points = points.copy()
@@ -147,6 +166,8 @@ def stir(system: System, points: Indices, rng: np.random.Generator, rounds: int)
         trial[each, one] += steps
         if done % 2:
             trial[each, other] -= steps
+        if system.differents and done % 4:
+            trial = _exchanged(system, points, one, rng)
         rows = system.allows(trial)
         points[rows] = trial[rows]
     return points

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import Any
@@ -10,22 +11,35 @@ import numpy as np
 from attrs import frozen
 
 from ovs.errors import InputError
-from ovs.space.expressions import Compiler, Condition, RuleError, columns_by_name, parse
+from ovs.space.different import Different, cliques
+from ovs.space.discrete import Indices, Mask
+from ovs.space.expressions import Compiler, Condition, RuleError
+from ovs.space.layout import Layout
+from ovs.space.names import Names, with_backticks
+from ovs.space.real_rules import Linear, RealRule, implied, is_unreachable, real_rule
 from ovs.space.sums import Sum, as_sum
-from ovs.space.variables import Indices, Mask, Variable
+from ovs.space.variables import Subset
 
 MOST_RULES = 5000
+
+_RAREST_BY_REJECTION = 1e-4
+"""Pairs of `!=` that a random point meets more often than this are counted or drawn as any other
+rules are. Stores rely on those draws."""
 
 GivenRule = str | Callable[[dict[str, Any]], Any]
 
 
 @frozen(eq=False)
 class Formula:
-    """A condition from a rule's text that is not known to be linear."""
+    """A condition from a rule's text that is not known to be linear.
+
+    `unequal` tells that it is `a != b`, of two variables with the same values.
+    """
 
     label: str
     columns: Indices
     condition: Condition
+    unequal: bool = False
 
     def test(self, indices: Indices) -> Mask:
         """Like `holds`, given only the rule's own columns."""
@@ -47,15 +61,12 @@ class Predicate:
     label: str
     columns: Indices
     function: Callable[[dict[str, Any]], Any]
-    variables: tuple[Variable, ...]
+    layout: Layout
 
     def holds(self, points: Indices) -> Mask:
-        names = [variable.name for variable in self.variables]
-        columns = [v.at(indices) for v, indices in zip(self.variables, points.T, strict=True)]
-        return np.array([self._ask(names, row) for row in zip(*columns, strict=True)], bool)
+        return np.array([self._ask(x) for x in self.layout.solutions(points)], bool)
 
-    def _ask(self, names: list[str], values: tuple[Any, ...]) -> bool:
-        x = dict(zip(names, values, strict=True))
+    def _ask(self, x: dict[str, Any]) -> bool:
         try:
             answer = self.function(x)
         except Exception as error:
@@ -71,7 +82,7 @@ class Predicate:
         return bool(answer)
 
 
-Rule = Sum | Formula | Predicate
+Rule = Sum | Formula | Different | Predicate
 
 
 def read_rules(given: Any) -> tuple[GivenRule, ...]:
@@ -103,38 +114,106 @@ def describe(rule: GivenRule, number: int) -> str:
     return f"number {number} ({getattr(rule, '__name__', type(rule).__name__)})"
 
 
-def compile_rules(given: Sequence[GivenRule], variables: tuple[Variable, ...]) -> list[Rule]:
-    """The tests that the rules stand for. Functions come last, in the order given."""
-    columns = columns_by_name(variables)
-    rules: list[Rule] = []
+def compile_rules(given: Sequence[GivenRule], layout: Layout) -> tuple[list[Rule], list[RealRule]]:
+    """The tests that the rules stand for: those of discrete variables, with the functions last
+    and in the order given, and those that name a continuous variable."""
+    names = Names(layout)
+    found: list[Rule | RealRule] = list(_own_rules(layout))
     for number, rule in enumerate(given, 1):
         label = describe(rule, number)
         if not isinstance(rule, str):
-            rules.append(Predicate(label, np.arange(len(variables)), rule, variables))
+            found.append(Predicate(label, np.arange(len(layout.columns)), rule, layout))
             continue
         try:
-            rules += _compile_text(label, rule, variables, columns)
+            found += _compile_text(label, rule, layout, names)
         except RuleError as error:
-            raise InputError(f"The rule {label} cannot be used: {error}") from None
-    return sorted(rules, key=lambda rule: isinstance(rule, Predicate))
+            cause = _backtick_advice(rule, layout, names) or error
+            raise InputError(f"The rule {label} cannot be used: {cause}") from None
+    rules = with_cliques([r for r in found if isinstance(r, Rule)], layout, _RAREST_BY_REJECTION)
+    return rules, [rule for rule in found if isinstance(rule, RealRule)]
 
 
-def _compile_text(
-    label: str, text: str, variables: Sequence[Variable], columns: dict[str, int]
-) -> Iterable[Rule]:
-    for node in parse(text):
+def _own_rules(layout: Layout) -> Iterable[Rule]:
+    """What makes columns an order, or a subset of the right size."""
+    for name, items in layout.items.items():
+        kind, count = layout.kinds[name], len(items.values)
+        if not isinstance(kind, Subset):
+            yield Different(f"that {name} is an order", items.columns, count)
+        elif len(kind.sizes) <= count:
+            least, most = kind.sizes[0], kind.sizes[-1]
+            text = (
+                f"len({name}) == {most}" if least == most else f"{least} <= len({name}) <= {most}"
+            )
+            yield Sum(repr(text), items.columns, np.ones(count, np.int64), {}, least, most)
+
+
+def _compile_text(label: str, text: str, layout: Layout, names: Names) -> list[Rule | RealRule]:
+    variables, columns = layout.columns, names.columns
+    rules: list[Rule | RealRule | None] = []
+    for node in names.conditions(text):
         compiler = Compiler(variables, columns)
         condition = compiler.condition(node)
-        if not compiler.used:
+        used = np.array(list(compiler.used), np.int64)
+        if not len(used):
             raise RuleError("it has a comparison that names no variable. Are the names in quotes?")
+        if layout.real[used].any():
+            rules.append(rule := real_rule(label, node, variables, columns))
+            if isinstance(rule, Linear):
+                if is_unreachable(rule):
+                    raise empty_space([rule])
+                rules += [as_sum(label, part, variables, columns)[0] for part in implied(rule)]
+            continue
         linear, exact = as_sum(label, node, variables, columns)
-        if linear is not None:
-            yield linear
+        rules.append(linear)
         if not exact:
-            yield Formula(label, np.array(list(compiler.used), np.int64), condition)
+            alike = len(used) == 2 and variables[used[0]].values == variables[used[1]].values
+            rules.append(Formula(label, used, condition, alike and _is_unequal(node)))
+    return [rule for rule in rules if rule is not None]
 
 
-def empty_space(rules: Iterable[Rule], *, proven: bool = True) -> InputError:
+def _is_unequal(node: ast.expr) -> bool:
+    match node:
+        case ast.Compare(ast.Name(), [ast.NotEq()], [ast.Name()]):
+            return True
+    return False
+
+
+def _backtick_advice(text: str, layout: Layout, names: Names) -> str | None:
+    """How to write a rule that fails because it has a name such as day-staff."""
+    mended = with_backticks(text, layout.names)
+    if mended == text:
+        return None
+    advice = "a name with a space, a hyphen or the like goes between backticks"
+    try:
+        _compile_text("", mended, layout, names)
+    except InputError:
+        pass  # it is read rightly, and has no solution
+    except RuleError as error:
+        return f"{error} Also, {advice}."
+    return f'{advice}. Write "{mended}".'
+
+
+def with_cliques(rules: Sequence[Rule], layout: Layout, below: float) -> list[Rule]:
+    """The rules with functions last, and with each set of `!=` that makes some variables all
+    differ as one rule, if a random point meets that with a chance under `below`."""
+    pairs = {
+        r: frozenset(r.columns.tolist()) for r in rules if isinstance(r, Formula) and r.unequal
+    }
+    joined: list[Rule] = []
+    covered: set[Rule] = set()
+    for group in cliques((min(pair), max(pair)) for pair in pairs.values()):
+        variables = [layout.columns[column] for column in group]
+        label = f"that {', '.join(dict.fromkeys(v.name for v in variables))} all differ"
+        rule = Different(label, np.array(group, np.int64), len(variables[0].values))
+        if rule.chance < below:
+            joined.append(rule)
+            members = set(group)
+            covered |= {formula for formula, pair in pairs.items() if pair <= members}
+    joined = [*(rule for rule in rules if rule not in covered), *joined]
+    return sorted(joined, key=lambda rule: isinstance(rule, Predicate))
+
+
+def empty_space(rules: Iterable[Rule | RealRule], *, proven: bool = True) -> InputError:
     labels = list(dict.fromkeys(rule.label for rule in rules))
     named = ", ".join(labels[:10]) + (f" and {len(labels) - 10} more" if labels[10:] else "")
     named = f"the rules {named} together" if labels[1:] else f"the rule {named}"

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ovs.space.discrete import Indices
 from ovs.space.layers import Layers, layered
 from ovs.space.repair import balance
 from ovs.space.sums import Sum
 from ovs.space.system import System
-from ovs.space.variables import Indices
 
 
 class _Marks:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, overload
@@ -13,14 +13,20 @@ import numpy as np
 
 from ovs import checks
 from ovs.errors import InputError
-from ovs.space.lattice import Lattice, distinct
-from ovs.space.rules import GivenRule, compile_rules, describe, read_rules
-from ovs.space.variables import Indices, read_variables
+from ovs.space.discrete import Indices, Variable
+from ovs.space.domain import Domain
+from ovs.space.lattice import distinct
+from ovs.space.layout import Layout
+from ovs.space.rules import GivenRule, describe, read_rules
+from ovs.space.variables import Permutation, Real, Subset, read_variables
 from ovs.words import counted
 
 MOST_TO_SAMPLE = 10_000_000
 
 _FRUITLESS_ROUNDS = 5
+_BLOCK = 1024
+
+Values = range | tuple[Any, ...] | Real | Permutation | Subset
 
 
 class Space:
@@ -30,11 +36,13 @@ class Space:
     >>> space.size
     2901
 
-    A variable is a `range`, a list of numbers (ordered, so they are sorted), or a list of other
-    values: text, True, False and None (unordered).
+    A variable is a `range`, a list of numbers (ordered, so they are sorted), a list of other
+    values: text, True, False and None (unordered), a `Real`, a `Permutation` or a `Subset`.
 
     A rule is a comparison as text, which is parsed and never run as code. It may use `+ - * / //
     % **`, `abs`, `min`, `max`, chained comparisons, `and`, `or`, `not`, and `in` with a list.
+    It may ask `"a" in sites` and `len(sites)` of a subset, and `order.index("a")` and `order[0] ==
+    "a"` of an order. A name with a space or a hyphen goes between backticks.
     True and false count as 1 and 0. Integers are exact, floats are compared up to rounding, and
     a comparison that divides by zero is not met. A rule may also be a function of the solution
     that returns True or False; it is asked only about solutions that meet the text rules and the
@@ -45,27 +53,31 @@ class Space:
     """
 
     def __init__(
-        self, variables: Mapping[str, Iterable[Any]], rules: Iterable[GivenRule] | GivenRule = ()
+        self,
+        variables: Mapping[str, Iterable[Any] | Real | Permutation | Subset],
+        rules: Iterable[GivenRule] | GivenRule = (),
     ) -> None:
         self._variables = read_variables(variables)
         self._rules = read_rules(rules)
-        _ = self._lattice  # bad rules and empty spaces are reported here
+        _ = self._domain  # bad rules and empty spaces are reported here
 
     @cached_property
-    def _lattice(self) -> Lattice:
-        return Lattice(self._variables, compile_rules(self._rules, self._variables))
+    def _domain(self) -> Domain:
+        return Domain(Layout(self._variables), self._rules)
 
     @cached_property
-    def _values(self) -> Mapping[str, range | tuple[Any, ...]]:
-        return MappingProxyType({variable.name: variable.values for variable in self._variables})
+    def _values(self) -> Mapping[str, Values]:
+        given = self._variables.items()
+        return MappingProxyType({n: v.values if isinstance(v, Variable) else v for n, v in given})
 
     def __getstate__(self) -> dict[str, Any]:
-        # The lattice can be large, and most workers never need it.
+        # The domain can be large, and most workers never need it.
         return {"_variables": self._variables, "_rules": self._rules}
 
     @property
-    def variables(self) -> Mapping[str, range | tuple[Any, ...]]:
-        """Each variable's values, numbers in ascending order."""
+    def variables(self) -> Mapping[str, Values]:
+        """Each variable's values, numbers in ascending order, or its `Real`, `Permutation` or
+        `Subset`."""
         return self._values
 
     @property
@@ -79,14 +91,14 @@ class Space:
 
     @property
     def size(self) -> int | None:
-        """The exact number of solutions, or None when they cannot be counted cheaply."""
-        return self._lattice.size
+        """The exact number of solutions, or None when they cannot be counted cheaply or at all."""
+        return self._domain.size
 
     def check(self, x: Mapping[str, Any]) -> dict[str, Any]:
         """Return `x` in variable order with the space's own values, or say what is wrong."""
-        point = self._lattice.encode(x)
-        solution = self._lattice.decode(point)
-        broken = self._lattice.broken_rule(point)
+        point = self._domain.encode(x)
+        solution = self._domain.decode(point)
+        broken = self._domain.broken_rule(point)
         if broken is not None:
             raise InputError(f"The solution {solution} breaks the rule {broken}.")
         return solution
@@ -101,44 +113,45 @@ class Space:
         """Draw one solution, or a list of n distinct ones (fewer if the space has fewer).
 
         Draws are uniform, except where `size` is None and the rules also reject nearly every
-        random try. They depend only on `rng` and the space.
+        random try. Where a rule ties discrete variables to continuous ones, the discrete are drawn
+        first. Draws depend only on `rng` and the space.
         """
         if not isinstance(rng, np.random.Generator):
             raise InputError(
                 f"rng must be a numpy Generator, such as numpy.random.default_rng(1); got {rng!r}."
             )
         if n is None:
-            return self._lattice.decode(self._lattice.sample(rng, 1)[0])
+            return self._domain.decode(self._domain.draw(rng, 1)[0])
         checks.whole(0)("n", n)
         if min(n, self.size or n) > MOST_TO_SAMPLE:
             raise InputError(
                 f"A sample can have at most {MOST_TO_SAMPLE:,} solutions, got n={n:,}. "
                 "Iterate over the space instead."
             )
-        return [self._lattice.decode(point) for point in self._distinct_points(rng, int(n))]
+        return self._domain.solutions(self._distinct_points(rng, int(n)))
 
     def _distinct_points(self, rng: np.random.Generator, n: int) -> Indices:
-        lattice = self._lattice
+        domain = self._domain
         if self.size is not None and self.size <= 2 * n:
-            return rng.permutation(np.concatenate(list(lattice.blocks())))[:n]
-        points = distinct(lattice.sample(rng, n))
+            return rng.permutation(np.concatenate(list(domain.blocks())))[:n]
+        points = distinct(domain.draw(rng, n))
         fruitless = 0
         while len(points) < n and (self.size is not None or fruitless < _FRUITLESS_ROUNDS):
-            more = distinct(np.concatenate([points, lattice.sample(rng, n + 16)]))
+            more = distinct(np.concatenate([points, domain.draw(rng, n + 16)]))
             fruitless = fruitless + 1 if len(more) == len(points) else 0
             points = more
         return points[:n]
 
     def __contains__(self, x: Any) -> bool:
         try:
-            point = self._lattice.encode(x)
+            point = self._domain.encode(x)
         except InputError:
             return False
-        return self._lattice.broken_rule(point) is None
+        return self._domain.broken_rule(point) is None
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         """Every solution once, lazily, in a fixed order."""
-        return (self._lattice.decode(point) for block in self._lattice.blocks() for point in block)
+        return _solutions(self._domain, self._domain.blocks())
 
     def __bool__(self) -> bool:
         return True
@@ -150,6 +163,8 @@ class Space:
         return self.size
 
     def _count(self) -> str:
+        if self._domain.continuous:
+            return "continuous"
         if self.size is None:
             return "solutions not counted"
         if self.size >= 10**15:
@@ -157,7 +172,7 @@ class Space:
         return counted(self.size, "solution")
 
     def __repr__(self) -> str:
-        variables = [f"{variable.name} in {variable}" for variable in self._variables[:8]]
+        variables = [f"{name} in {values}" for name, values in self._variables.items()][:8]
         rules = [describe(rule, number) for number, rule in enumerate(self._rules[:8], 1)]
         for shown, given in ((variables, self._variables), (rules, self._rules)):
             if len(given) > len(shown):
@@ -166,6 +181,44 @@ class Space:
         return f"<Space of {', '.join(variables)}{ruled}; {self._count()}>"
 
 
-def lattice_of(space: Space) -> Lattice:
-    """The space as arrays of indices, which is how the built-in searches work with it."""
-    return space._lattice
+def _solutions(domain: Domain, blocks: Iterable[Indices]) -> Iterator[dict[str, Any]]:
+    for block in blocks:
+        for start in range(0, len(block), _BLOCK):
+            yield from domain.solutions(block[start : start + _BLOCK].astype(np.int64, copy=False))
+
+
+def domain_of(space: Space) -> Domain:
+    """The space as arrays of points, which is how the built-in searches work with it."""
+    return space._domain
+
+
+lattice_of = domain_of
+
+
+def check_values(space: Space, x: Mapping[str, Any]) -> dict[str, Any]:
+    """`Space.check` for a solution that may break the rules."""
+    return space._domain.decode(space._domain.encode(x))
+
+
+class Listing(Sequence[dict[str, Any]]):
+    """All solutions in the order of iteration, held as `points` of the smallest integer type."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        kind = np.min_scalar_type(-int(domain.sizes.max()))
+        self.points = np.concatenate([block.astype(kind) for block in domain.blocks()])
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: Any) -> Any:
+        """A solution, or a list of them for a slice or an array of indices."""
+        points = self.points[index].astype(np.int64)
+        return self._domain.decode(points) if points.ndim == 1 else self._domain.solutions(points)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return _solutions(self._domain, [self.points])
+
+
+def listing(space: Space) -> Listing:
+    return Listing(space._domain)

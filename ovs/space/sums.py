@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from ovs.space.discrete import ROUNDING, Indices, Mask, Variable
 from ovs.space.expressions import chain
-from ovs.space.variables import ROUNDING, Indices, Mask, Variable
 
 _LARGEST_SUM = 2**60
 _RELAXED_SUM = 2**44
@@ -89,6 +89,21 @@ def _linear_span(slope: Any, least: Any, most: Any) -> tuple[Indices, Indices]:
     return -(-np.where(rising, least, most) // slope), np.where(rising, most, least) // slope
 
 
+def linear_form(
+    node: ast.expr, columns: Mapping[str, int]
+) -> tuple[Form, ast.cmpop, Fraction] | None:
+    """A linear comparison as terms that are equal to, below or at most a bound."""
+    match node:
+        case ast.Compare(left, [ast.Eq() | ast.Lt() | ast.LtE() as relation], [right]):
+            pass
+        case ast.Compare(right, [ast.Gt() | ast.GtE() as relation], [left]):
+            pass
+        case _:
+            return None
+    form = _form(ast.BinOp(left, ast.Sub(), right), columns)
+    return None if form is None else (form, relation, -form.pop(_CONSTANT, Fraction(0)))
+
+
 def as_sum(
     label: str, node: ast.expr, variables: Sequence[Variable], columns: Mapping[str, int]
 ) -> tuple[Sum | None, bool]:
@@ -97,17 +112,10 @@ def as_sum(
     Where its numbers have no common unit that fits 64 bits, the sum is a rounded copy that allows
     slightly more: it guides sampling and repair, and the comparison itself has the last word.
     """
-    match node:
-        case ast.Compare(left, [ast.Eq() | ast.Lt() | ast.LtE() as relation], [right]):
-            pass
-        case ast.Compare(right, [ast.Gt() | ast.GtE() as relation], [left]):
-            pass
-        case _:
-            return None, False
-    form = _form(ast.BinOp(left, ast.Sub(), right), columns)
-    if form is None:
+    linear = linear_form(node, columns)
+    if linear is None:
         return None, False
-    bound = -form.pop(_CONSTANT, Fraction(0))
+    form, relation, bound = linear
     if not all(variables[column].numeric for column in form):
         return None, False
     scale = abs(bound)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
+from ovs.space.different import Different
+from ovs.space.discrete import Indices, Mask
 from ovs.space.rules import Formula, Predicate, Rule, empty_space
 from ovs.space.sums import Sum
-from ovs.space.variables import Indices, Mask
 
 BLOCK = 4096
 """How many points are listed at a time."""
@@ -38,9 +39,13 @@ class System:
         return [rule for rule in self.rules if isinstance(rule, Formula)]
 
     @cached_property
-    def written(self) -> list[Sum | Formula]:
-        """The rules that were given as text."""
-        return [*self.sums, *self.formulas]
+    def differents(self) -> list[Different]:
+        return [rule for rule in self.rules if isinstance(rule, Different)]
+
+    @cached_property
+    def written(self) -> list[Sum | Formula | Different]:
+        """The rules that are not functions."""
+        return [*self.sums, *self.formulas, *self.differents]
 
     @cached_property
     def predicates(self) -> list[Predicate]:
@@ -66,7 +71,8 @@ class System:
         """Which of these points, all inside the box, meet the rules."""
         met = np.ones(len(points), bool)
         for rule in self.rules:
-            if isinstance(rule, Predicate):  # it may count on the rules before it
+            # A function may count on the rules before it, and few survivors are quicker alone.
+            if isinstance(rule, Predicate) or (len(met) > BLOCK and 4 * met.sum() < len(met)):
                 met[met] = rule.holds(points[met])
             else:
                 met &= rule.holds(points)
@@ -88,6 +94,9 @@ class System:
         for rule in self.sums:
             if rule.low > rule.high:  # an equality between two reachable sums, as in 2 * a == 7
                 raise empty_space([rule])
+        for different in self.differents:
+            if len(different.columns) > different.count:
+                raise empty_space([different])
         lows, highs = self.lows.copy(), self.highs.copy()
         causes: list[dict[Rule, None]] = [{} for _ in lows]
         for _ in range(_NARROWING_ROUNDS):
@@ -163,7 +172,11 @@ class System:
         width = len(self.lows)
         closing: list[list[Rule]] = [[] for _ in range(width)]
         for rule in self.rules:
-            if not isinstance(rule, Sum):
+            if isinstance(rule, Different):
+                for column in rule.columns:
+                    so_far = evolve(rule, columns=rule.columns[rule.columns <= column])
+                    closing[column].append(so_far)
+            elif not isinstance(rule, Sum):
                 closing[rule.columns.max()].append(rule)
         stack = [self._extensions(np.zeros((1, width), np.int64), 0)]
         while stack:

@@ -1,135 +1,134 @@
-"""One decision variable: its checked values, and the way from a value to its index."""
+"""The kinds of variable that a user writes, checked at the door."""
 
 from __future__ import annotations
 
 import reprlib
-from bisect import bisect_left
-from collections.abc import Iterable, KeysView, Mapping, Set
-from functools import cached_property
-from itertools import islice
-from numbers import Integral, Real
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
-import numpy as np
-from attrs import frozen
-from numpy.typing import NDArray
+from attrs import field, frozen
 
-from ovs.errors import InputError, suggest
-
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from ovs import checks
+from ovs.errors import InputError
+from ovs.space.discrete import LARGEST_VALUE, Variable, is_number, listed, plain, read_discrete
 
 MOST_VARIABLES = 1000
-MOST_LISTED_VALUES = 1_000_000
-MOST_RANGE_VALUES = 10**18
-LARGEST_VALUE = 10**300
+MOST_ITEMS = 1000
 
-_MOST_TABLED = 1000
-
-ROUNDING = 16 * float(np.finfo(float).eps)
-"""The relative error that a float written or computed by the user is taken to carry."""
+_NARROWEST = 1e-9
+"""A Real's width as a share of its magnitude, below which floats are too coarse for it."""
 
 
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+@frozen(init=False, repr=False)
+class Real:
+    """A continuous variable from `low` to `high`, both included. The model gets a float.
+
+    With `log=True` it is drawn and stepped by ratios, for a range that spans magnitudes.
+    """
+
+    low: float
+    high: float
+    log: bool = field(kw_only=True)
+
+    def __init__(self, low: float, high: float, *, log: bool = False) -> None:
+        low, high = plain(low), plain(high)
+        for name, end in (("low", low), ("high", high)):
+            if not is_number(end) or not abs(end) <= LARGEST_VALUE:
+                raise InputError(
+                    f"A Real's {name} must be a finite number within {LARGEST_VALUE:.0e}, "
+                    f"got {reprlib.repr(end)}."
+                )
+        checks.flag("A Real's log", log)
+        if not low < high:
+            raise InputError(
+                f"A Real's low must be below its high, got {low!r} and {high!r}. "
+                "Put a single value in a list."
+            )
+        if high - low < max(_NARROWEST * max(abs(low), abs(high)), 1 / LARGEST_VALUE):
+            raise InputError(
+                f"A Real from {low!r} to {high!r} is too narrow for floats. "
+                "Let the variable be an offset, and add it in the model."
+            )
+        if log and low < 1 / LARGEST_VALUE:
+            raise InputError(f"A Real with log=True must lie above 0, but its low is {low!r}.")
+        self.__attrs_init__(low + 0.0, high + 0.0, log=log)
+
+    def __repr__(self) -> str:
+        return f"Real({self.low!r}, {self.high!r}{', log=True' if self.log else ''})"
 
 
-def plain(value: Any) -> Any:
-    """Turn a numpy scalar into the Python value that it prints as; leave others alone."""
-    if isinstance(value, np.float16 | np.float32):
-        return float(str(value))
-    if isinstance(value, np.floating):
-        return float(value)
-    if isinstance(value, np.bool_ | np.str_):
-        return value.item()
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        return int(value)
-    return value
+@frozen(init=False, repr=False)
+class Permutation:
+    """An order of `items`. The model gets a tuple of them all."""
+
+    items: tuple[Any, ...]
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        self.__attrs_init__(_items("Permutation", items))
+
+    def __repr__(self) -> str:
+        return f"Permutation({_shown(self.items)})"
 
 
-@frozen(eq=False, slots=False)
-class Variable:
-    """A name and its values, which ascend if the variable is `ordered`."""
+@frozen(init=False, repr=False)
+class Subset:
+    """A choice among `items`. The model gets a tuple of those chosen, in the items' order.
 
-    name: str
-    values: range | tuple[Any, ...]
-    ordered: bool
+    `size` is how many are chosen: a number, a `range`, or None for any, from none to all.
+    """
 
-    @cached_property
-    def boolean(self) -> bool:
-        return not self.ordered and all(isinstance(value, bool) for value in self.values)
+    items: tuple[Any, ...]
+    size: int | range | None = field(kw_only=True)
+
+    def __init__(self, items: Iterable[Any], *, size: int | range | None = None) -> None:
+        items, size = _items("Subset", items), plain(size)
+        whole = isinstance(size, Integral) and not isinstance(size, bool)
+        if not (size is None or whole or (isinstance(size, range) and size.step == 1 and size)):
+            raise InputError(
+                "A Subset's size must be a whole number, or a range of them without gaps such as "
+                f"range(2, 6); got {reprlib.repr(size)}."
+            )
+        self.__attrs_init__(items, size=size)
+        if not self.sizes or (size.start if isinstance(size, range) else size or 0) < 0:
+            raise InputError(
+                f"A Subset of {len(items)} items must have a size from 0 to {len(items)}, "
+                f"got {size!r}."
+            )
 
     @property
-    def numeric(self) -> bool:
-        """Whether rules can calculate with it: true and false count as 1 and 0."""
-        return self.ordered or self.boolean
+    def sizes(self) -> range:
+        """The numbers of items that may be chosen."""
+        most = len(self.items)
+        if isinstance(self.size, range):
+            return range(self.size.start, min(self.size.stop, most + 1))
+        if self.size is None:
+            return range(most + 1)
+        return range(self.size, min(self.size, most) + 1)
 
-    @cached_property
-    def _positions(self) -> dict[Any, int]:
-        return {value: index for index, value in enumerate(self.values)}
-
-    @cached_property
-    def _table(self) -> NDArray[np.object_] | None:
-        return np.array(self.values, object) if len(self.values) <= _MOST_TABLED else None
-
-    def at(self, indices: Indices) -> list[Any]:
-        """The values at `indices`."""
-        if self._table is None:
-            return [self.values[index] for index in indices.tolist()]
-        return self._table[indices].tolist()
-
-    def find(self, value: Any) -> int | None:
-        """The index of `value`, up to rounding, or None. A bool never stands for a number."""
-        if type(value) is int and isinstance(self.values, range):  # searches ask this all the time
-            return self.values.index(value) if value in self.values else None
-        value = plain(value)
-        if self.ordered:
-            return self._find_number(value) if is_number(value) else None
-        index = self._positions.get(value) if isinstance(value, str | Real | None) else None
-        if index is None or isinstance(value, bool) != isinstance(self.values[index], bool):
-            return None
-        return index
-
-    def _find_number(self, value: float) -> int | None:
-        values = self.values
-        if not abs(value) <= LARGEST_VALUE:
-            return None
-        if isinstance(values, range):
-            index = (round(value) - values.start + values.step // 2) // values.step
-            near = [index] if 0 <= index < len(values) else []
-        elif value in self._positions:
-            return self._positions[value]
-        else:
-            index = bisect_left(values, value)
-            near = [i for i in (index - 1, index) if 0 <= i < len(values)]
-        for index in sorted(near, key=lambda i: abs(values[i] - value)):
-            gap = values[index] - value
-            if gap == 0 or (isinstance(gap, float) and abs(gap) <= ROUNDING * abs(value)):
-                return index
-        return None
-
-    def index(self, value: Any) -> int:
-        index = self.find(value)
-        if index is None:
-            raise InputError(f"{self.name} cannot be {reprlib.repr(value)}. {self.choices(value)}")
-        return index
-
-    def choices(self, wrong: Any) -> str:
-        """The sentence that follows a complaint about the value `wrong`."""
-        if isinstance(wrong, str) and all(isinstance(value, str) for value in self.values):
-            return suggest(wrong, map(str, self.values))
-        return f"Its values are {self}."
-
-    def __str__(self) -> str:
-        if isinstance(self.values, range):
-            return repr(self.values)
-        shown = [repr(value) for value in self.values[:8]]
-        if len(self.values) > 8:
-            shown[5:] = ["...", repr(self.values[-1])]
-        return f"[{', '.join(shown)}]"
+    def __repr__(self) -> str:
+        size = "" if self.size is None else f", size={self.size!r}"
+        return f"Subset({_shown(self.items)}{size})"
 
 
-def read_variables(given: Any) -> tuple[Variable, ...]:
+Kind = Variable | Real | Permutation | Subset
+
+
+def _items(kind: str, given: Any) -> tuple[Any, ...]:
+    if isinstance(given, Integral):
+        raise InputError(f"A {kind} takes its items, not their number. Write range({given}).")
+    items = listed(f"a {kind}", given)
+    if not 0 < len(items) <= MOST_ITEMS:
+        raise InputError(f"A {kind} needs from 1 to {MOST_ITEMS:,} items, got {len(items):,}.")
+    return items
+
+
+def _shown(items: tuple[Any, ...]) -> str:
+    return str(Variable("", items, ordered=False))
+
+
+def read_variables(given: Any) -> dict[str, Kind]:
     """Check the user's mapping from names to values."""
     if not isinstance(given, Mapping) or not given:
         raise InputError(
@@ -141,78 +140,33 @@ def read_variables(given: Any) -> tuple[Variable, ...]:
             f"A space can have at most {MOST_VARIABLES:,} variables, got {len(given):,}. "
             "Fix some inside the model, or let one variable set a group of them."
         )
-    return tuple(_variable(name, values) for name, values in given.items())
+    variables: dict[str, Kind] = {}
+    for name, values in given.items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"A variable's name must be text that is not empty, got {name!r}.")
+        name = str(name)
+        if isinstance(values, Real | Permutation | Subset):
+            variables[name] = values
+        else:
+            variables[name] = read_discrete(name, values)
+            _warn_of_bounds(name, values)
+    return variables
 
 
-def _variable(name: Any, given: Any) -> Variable:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"A variable's name must be text that is not empty, got {name!r}.")
-    name = str(name)
-    values = _range(name, given) if isinstance(given, range) else _listed(name, given)
-    if not values:
-        hint = " A range stops before its second number." if isinstance(given, range) else ""
-        raise InputError(f"The variable {name!r} has no values, so the space is empty.{hint}")
-    if isinstance(values, range):
-        return Variable(name, values, ordered=True)
-    ordered = all(map(is_number, values))
-    return Variable(name, tuple(sorted(values)) if ordered else values, ordered)
-
-
-def _range(name: str, given: range) -> range:
-    if given[MOST_RANGE_VALUES:]:
-        raise InputError(
-            f"The variable {name!r} has more than {MOST_RANGE_VALUES:.0e} values. "
-            "Use a larger step."
-        )
-    for end in (*given[:1], *given[-1:]):
-        _scalar(name, end)
-    return given if given.step > 0 else given[::-1]
-
-
-def _listed(name: str, given: Any) -> tuple[Any, ...]:
-    if isinstance(given, Set) and not isinstance(given, KeysView):
-        raise InputError(
-            f"The values of {name!r} are a set, whose order changes from run to run. Give a list."
-        )
-    single = isinstance(given, np.ndarray) and given.ndim == 0
-    if single or isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
-        raise InputError(
-            f"The values of {name!r} must be a range or a list, got {reprlib.repr(given)}. "
-            "Put a single value in a list."
-        )
-    items = list(islice(given, MOST_LISTED_VALUES + 1))
-    if len(items) > MOST_LISTED_VALUES:
-        raise InputError(
-            f"The variable {name!r} lists more than {MOST_LISTED_VALUES:,} values. "
-            "Give a range, and scale it inside the model."
-        )
-    seen: dict[Any, Any] = {}
-    for item in items:
-        value = _scalar(name, item)
-        if value in seen:
-            raise InputError(
-                f"The variable {name!r} has the same value twice: {seen[value]!r} and {value!r}. "
-                "Remove one."
-            )
-        seen[value] = value
-    return tuple(seen)
-
-
-def _scalar(name: str, item: Any) -> Any:
-    value = plain(item)
-    if value is None or isinstance(value, bool):
-        return value
-    if isinstance(value, str):
-        return str.__str__(value)
-    if not is_number(value):
-        raise InputError(
-            f"The variable {name!r} has the value {reprlib.repr(item)}, but a value must be an "
-            "int, a float, text, True, False or None. "
-            "Give it a label, and look that up in the model."
-        )
-    if not abs(value) <= LARGEST_VALUE:
-        shown = repr(value) if isinstance(value, float) else "a huge integer"
-        raise InputError(
-            f"The values of {name!r} must be finite and within {LARGEST_VALUE:.0e}, got {shown}."
-        )
-    return value + 0.0 if isinstance(value, float) else value  # -0.0 becomes 0.0
+def _warn_of_bounds(name: str, given: Any) -> None:
+    """Other libraries read a pair as the ends of a range."""
+    if not isinstance(given, tuple) or len(given) != 2:
+        return
+    low, high = map(plain, given)
+    if not (is_number(low) and is_number(high) and low < high):
+        return
+    ways = f"ovs.Real({low!r}, {high!r}) for all numbers"
+    if isinstance(low, int) and isinstance(high, int):
+        if high - low == 1:
+            return
+        ways = f"range({low}, {high + 1}) for the whole numbers from one to the other, {ways}"
+    warnings.warn(
+        f"The variable {name!r} has only the two values {low!r} and {high!r}. Write {ways} "
+        f"between them, or the list [{low!r}, {high!r}] if you mean these two.",
+        stacklevel=4,
+    )
