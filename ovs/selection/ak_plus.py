@@ -17,6 +17,7 @@ from ovs.selection.feasibility import (
     prepare_checks,
 )
 from ovs.selection.procedure import FEASIBLE, UNDECIDED, Outcome, count_field, refuse_large_table
+from ovs.selection.ties import tie_ranks
 from ovs.selection.triangles import ALIVE, STAGE, Triangles, intercept
 
 _RESTING = 2
@@ -40,8 +41,9 @@ class AKPlus(BestFeasible):
         state = prepare_checks(sampler, candidates, beta, self.c)
         left, beaten_by = np.ones(k, bool), np.zeros((k, k), bool)
         cursor = np.array([sampler.counts(candidates).min(), k, -1])
+        ranks = tie_ranks(sampler, candidates)
         finished = sampler.run(
-            _stages, candidates, regions, state, beaten_by, left, np.arange(k), cursor
+            _stages, candidates, ranks, regions, state, beaten_by, left, np.arange(k), cursor
         )
         return conclude_feasible(sampler, candidates, left, state.verdicts, finished)
 
@@ -50,6 +52,7 @@ class AKPlus(BestFeasible):
 def _stages(
     arrays: SampleArrays,
     rows: np.ndarray,
+    ranks: np.ndarray,
     regions: Triangles,
     state: Checks,
     beaten_by: np.ndarray,
@@ -76,7 +79,7 @@ def _stages(
                         left[j] &= not (left[i] and beaten_by[j, i])
 
         read_means(arrays, 0, rows, alive, means)
-        changed |= _compare(regions, means, alive, cursor[STAGE], verdicts, beaten_by, left)
+        changed |= _compare(regions, means, ranks, alive, cursor[STAGE], verdicts, beaten_by, left)
         if changed:
             _regroup(alive, verdicts, beaten_by, left, cursor)
         cursor[STAGE] += 1
@@ -87,14 +90,15 @@ def _stages(
 def _compare(
     regions: Triangles,
     means: np.ndarray,
+    ranks: np.ndarray,
     alive: np.ndarray,
     stage: int,
     verdicts: np.ndarray,
     beaten_by: np.ndarray,
     left: np.ndarray,
 ) -> bool:
-    """Settle the open pairs whose sums have left their triangle, an exact tie for the earlier
-    candidate. Returns whether any had."""
+    """Settle the open pairs whose sums have left their triangle, an exact tie for the lower
+    rank. Returns whether any had."""
     table, factors, variances, floors, slope = regions
     narrowing = stage * slope
     changed = False
@@ -107,7 +111,8 @@ def _compare(
             # One comparison, rarely true, keeps this inner loop free of mispredicted branches.
             if lead < max(least, intercept(table, factors, variances, i, j) - narrowing):
                 continue
-            if (lead > 0 or j < i) and left[j] and not (beaten_by[i, j] or beaten_by[j, i]):
+            ahead = lead > 0 or ranks[j] < ranks[i]
+            if ahead and left[j] and not (beaten_by[i, j] or beaten_by[j, i]):
                 changed = beaten_by[i, j] = True
                 if verdicts[j] == FEASIBLE:
                     left[i] = False

@@ -18,6 +18,7 @@ from ovs.selection.feasibility import (
     prepare_checks,
 )
 from ovs.selection.procedure import FEASIBLE, INFEASIBLE, Outcome, refuse_large_table
+from ovs.selection.ties import tie_ranks
 from ovs.selection.triangles import Triangles, intercept
 
 _POSITION, _STAGE, _NEEDED, _LEADER = range(4)
@@ -45,7 +46,7 @@ class CMS(BestFeasible):
         regions = open_with_pairs(sampler, candidates, self.n0, beta, self.delta, 1)
         state = prepare_checks(sampler, candidates, beta, 1)
         n0, first = sampler.counts(candidates).min(), sampler.means(candidates)
-        order, left = np.argsort(-first, kind="stable"), np.ones(k, bool)
+        order, left = np.lexsort([tie_ranks(sampler, candidates), -first]), np.ones(k, bool)
         beats = _screen(regions, first, order, n0)
         cursor = np.array([0, n0, 0, -1])
         finished = sampler.run(

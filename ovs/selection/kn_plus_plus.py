@@ -8,6 +8,7 @@ from attrs import frozen
 from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means, read_variances
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import IndifferenceZone, Outcome, best_if_clear, conclude
+from ovs.selection.ties import tie_ranks
 from ovs.selection.triangles import ALIVE, STAGE, Triangles, screen
 
 
@@ -29,7 +30,8 @@ class KNPlusPlus(IndifferenceZone):
         sampler.top_up(candidates, self.n0)
         beta = 1 - (1 - self.alpha) ** (1 / max(1, k - 1))
         survivors, cursor = np.arange(k), np.array([self.n0, k])
-        finished = sampler.run(_stages, candidates, beta, float(self.delta), survivors, cursor)
+        ranks, delta = tie_ranks(sampler, candidates), float(self.delta)
+        finished = sampler.run(_stages, candidates, ranks, beta, delta, survivors, cursor)
         return conclude(sampler, candidates[survivors[: cursor[ALIVE]]], finished)
 
 
@@ -37,6 +39,7 @@ class KNPlusPlus(IndifferenceZone):
 def _stages(
     arrays: SampleArrays,
     rows: np.ndarray,
+    ranks: np.ndarray,
     beta: float,
     delta: float,
     survivors: np.ndarray,
@@ -55,6 +58,6 @@ def _stages(
         for i in alive:
             factors[i] = eta * (stage - 1) / delta
             floors[i] = factors[i] * variances[i]
-        cursor[ALIVE] = screen(triangles, means, alive, stage)
+        cursor[ALIVE] = screen(triangles, means, ranks, alive, stage)
         cursor[STAGE] += 1
     return True

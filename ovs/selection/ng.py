@@ -8,6 +8,7 @@ from attrs import frozen
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import standard_constants
 from ovs.selection.procedure import IndifferenceZone, Outcome, conclude, top_up_or_share
+from ovs.selection.ties import best_place
 from ovs.words import percent
 
 
@@ -38,5 +39,6 @@ class NG(IndifferenceZone):
         counts = np.ceil(sampler.variances(candidates) * (g / self.delta) ** 2)
         finished = top_up_or_share(sampler, candidates, counts)
         leads = sampler.means(candidates[1:]) - sampler.means(candidates[0])
-        best = candidates[1 + leads.argmax() if leads.max() > self.delta * h / g else 0]
+        challenger = 1 + best_place(sampler, candidates[1:], leads)
+        best = candidates[challenger if leads.max() > self.delta * h / g else 0]
         return Outcome(int(best), np.array([best]) if finished else candidates, not finished)

@@ -20,6 +20,7 @@ from ovs.sampling.cache import COUNT
 from ovs.sampling.run import UNLIMITED
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import BuiltIn, Outcome, conclude, count_field
+from ovs.selection.ties import largest, tie_ranks
 
 
 @frozen(kw_only=True)
@@ -50,15 +51,16 @@ class OCBA(BuiltIn):
             )
         total = counts.sum() + min(budget or UNLIMITED, sampler.remaining)
         sampler.top_up(candidates, self.n0)
-        finished = sampler.run(_rounds, candidates, total, self.increment)
+        ranks = tie_ranks(sampler, candidates)
+        finished = sampler.run(_rounds, candidates, ranks, total, self.increment)
         return conclude(sampler, candidates, finished)
 
 
 @compiled
-def _shares(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+def _shares(means: np.ndarray, variances: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """Theorem 1's allocation, not normalized. Gaps are taken relative to the smallest, so that
     an exact tie with the leader draws all the effort instead of dividing by zero."""
-    best = np.argmax(means)
+    best = largest(means, ranks)
     gaps = means[best] - means
     smallest = np.inf
     for i in range(len(means)):
@@ -76,7 +78,9 @@ def _shares(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _rounds(arrays: SampleArrays, rows: np.ndarray, total: int, increment: int) -> bool:
+def _rounds(
+    arrays: SampleArrays, rows: np.ndarray, ranks: np.ndarray, total: int, increment: int
+) -> bool:
     k = len(rows)
     everyone, means, variances = np.arange(k), np.empty(k), np.empty(k)
     wanted = arrays.wanted
@@ -88,14 +92,14 @@ def _rounds(arrays: SampleArrays, rows: np.ndarray, total: int, increment: int) 
         step = min(increment, total - spent)
         read_means(arrays, 0, rows, everyone, means)
         read_variances(arrays, rows, everyone, variances)
-        shares = _shares(means, variances)
+        shares = _shares(means, variances, ranks)
         if step <= 0 or shares.sum() == 0:
             break
         hunger = shares * ((spent + step) / shares.sum())
         for i in range(k):
             hunger[i] -= wanted[i, TARGET]
         for _ in range(step):
-            hungriest = np.argmax(hunger)
+            hungriest = largest(hunger, ranks)
             hunger[hungriest] -= 1
             wanted[hungriest, TARGET] += 1
         if not consume(arrays, k):

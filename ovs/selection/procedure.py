@@ -14,6 +14,7 @@ from ovs.errors import InputError
 from ovs.sampling.engine import Engine
 from ovs.sampling.run import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
+from ovs.selection.ties import best_place
 from ovs.words import percent
 
 FEASIBLE, UNDECIDED, INFEASIBLE = 1, 0, -1
@@ -32,12 +33,14 @@ class Procedure(Protocol):
 
 @define
 class Outcome:
-    """A built-in procedure's answer. `verdicts` has an entry per candidate, under constraints."""
+    """A built-in procedure's answer. `verdicts` has an entry per candidate, under constraints.
+    `gap_bound` is how much better than `best` a feasible candidate may be, if it can tell."""
 
     best: int | None
     contenders: np.ndarray
     stopped: bool = False
     verdicts: np.ndarray | None = None
+    gap_bound: float | None = None
 
 
 class BuiltIn:
@@ -147,14 +150,15 @@ def run_procedure(procedure: Procedure, engine: Engine, candidates: np.ndarray) 
 def _leader(sampler: Sampler, candidates: np.ndarray) -> Outcome:
     eligible = candidates[~(sampler.excesses(candidates) > 0).any(axis=1)]
     means = np.nan_to_num(sampler.means(eligible), nan=-np.inf)
-    return Outcome(int(eligible[means.argmax()]) if len(eligible) else None, candidates, True)
+    best = int(eligible[best_place(sampler, eligible, means)]) if len(eligible) else None
+    return Outcome(best, candidates, True)
 
 
 def conclude(sampler: Sampler, contenders: np.ndarray, finished: bool = True) -> Outcome:
     """The contender with the best mean wins; if the budget ended the procedure, it only leads."""
     if len(contenders) == 1:
         return Outcome(int(contenders[0]), contenders, not finished)
-    best = int(contenders[np.argmax(sampler.means(contenders))])
+    best = int(contenders[best_place(sampler, contenders, sampler.means(contenders))])
     return Outcome(best, np.array([best]) if finished else contenders, not finished)
 
 

@@ -8,12 +8,14 @@ from attrs import frozen
 from ovs.inference.means import student_t
 from ovs.sampling.sampler import Sampler
 from ovs.selection.procedure import BuiltIn, Outcome, alpha_field, conclude, count_field
+from ovs.selection.ties import tie_ranks
 
 
 @frozen(kw_only=True)
 class TTest(BuiltIn):
     """Takes n new observations of each candidate. In turn, each replaces the best so far if a
-    two-sided paired t-test at level alpha finds it better. No guarantee."""
+    two-sided paired t-test at level alpha finds it better, so the first is the standard.
+    No guarantee."""
 
     n: int = count_field(10, least=2)
     alpha: float = alpha_field()
@@ -24,9 +26,10 @@ class TTest(BuiltIn):
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         scores = sampler.take(candidates, self.n)
         critical = student_t(1 - self.alpha / 2, self.n - 1) / np.sqrt(self.n)
-        best = 0
+        best, ranks = 0, tie_ranks(sampler, candidates)
         for challenger in range(1, len(candidates)):
             gains = scores[challenger] - scores[best]
-            if gains.sum() > 0 and gains.mean() > critical * gains.std(ddof=1):
+            wins_tie = best > 0 and not gains.any() and ranks[challenger] < ranks[best]
+            if wins_tie or (gains.sum() > 0 and gains.mean() > critical * gains.std(ddof=1)):
                 best = challenger
         return conclude(sampler, candidates[best : best + 1])

@@ -14,6 +14,7 @@ from ovs.sampling.arrays import SampleArrays, compiled, reach, read_means
 from ovs.sampling.sampler import Sampler
 from ovs.selection.constants import triangle_factors
 from ovs.selection.procedure import Outcome, conclude
+from ovs.selection.ties import tie_ranks
 
 STAGE, ALIVE = range(2)
 """A stage loop's cursor: its stage, and how many of its survivors are left."""
@@ -87,11 +88,13 @@ def intercept(
 
 
 @compiled
-def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage: int) -> int:
+def screen(
+    triangles: Triangles, means: np.ndarray, ranks: np.ndarray, survivors: np.ndarray, stage: int
+) -> int:
     """Move the survivors that no other is shown to beat to the front; return their number.
 
-    Of two with equal means past the tip of their triangle, the earlier stays. Only a candidate
-    that would fall under the floors is compared pair by pair, so a stage takes near-linear time.
+    Of two with equal means past the tip of their triangle, that of the lower rank stays. Only
+    one that would fall under the floors is compared pair by pair, so a stage takes linear time.
     """
     table, factors, variances, floors, slope = triangles
     narrowing = stage * slope
@@ -111,7 +114,9 @@ def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage
         return len(survivors)
 
     rivals = (
-        survivors.copy() if len(table) else _undominated(triangles, means, survivors, strongest)
+        survivors.copy()
+        if len(table)
+        else _undominated(triangles, means, ranks, survivors, strongest)
     )
     kept = 0
     for i in survivors:
@@ -120,7 +125,7 @@ def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage
             lead = stage * (means[j] - means[i])
             allowance = max(0.0, intercept(table, factors, variances, i, j) - narrowing)
             # The first test is rarely true, which keeps this loop free of mispredicted branches.
-            if lead >= allowance and (lead > allowance or (lead == 0 and j < i)):
+            if lead >= allowance and (lead > allowance or (lead == 0 and ranks[j] < ranks[i])):
                 break
         else:
             survivors[kept] = i
@@ -130,22 +135,32 @@ def screen(triangles: Triangles, means: np.ndarray, survivors: np.ndarray, stage
 
 @compiled
 def _undominated(
-    triangles: Triangles, means: np.ndarray, survivors: np.ndarray, strongest: int
+    triangles: Triangles,
+    means: np.ndarray,
+    ranks: np.ndarray,
+    survivors: np.ndarray,
+    strongest: int,
 ) -> np.ndarray:
     """A few survivors that between them beat all who are beaten. One with a better mean, and
     neither more variance nor a larger factor, beats whomever the other does."""
     _, factors, variances, _, _ = triangles
+
+    def dominates(i: int, j: int) -> bool:
+        ahead = means[i] > means[j] or (means[i] == means[j] and ranks[i] <= ranks[j])
+        return ahead & (variances[i] <= variances[j]) & (factors[i] <= factors[j])
+
     rivals = np.empty_like(survivors)
     rivals[0], n = strongest, 1
     for j in survivors:
         for other in range(n):
-            i = rivals[other]
-            ahead = means[i] > means[j] or (means[i] == means[j] and i <= j)
-            if ahead & (variances[i] <= variances[j]) & (factors[i] <= factors[j]):
+            if dominates(rivals[other], j):
                 break
         else:
-            rivals[n] = j
-            n += 1
+            kept = 0  # or rising means would make a rival of everyone
+            for other in range(n):
+                rivals[kept] = rivals[other]
+                kept += not dominates(j, rivals[other])
+            rivals[kept], n = j, kept + 1
     return rivals[:n]
 
 
@@ -153,6 +168,7 @@ def _undominated(
 def _stages(
     arrays: SampleArrays,
     rows: np.ndarray,
+    ranks: np.ndarray,
     triangles: Triangles,
     survivors: np.ndarray,
     cursor: np.ndarray,
@@ -163,7 +179,7 @@ def _stages(
         if not reach(arrays, rows, alive, cursor[STAGE]):
             return False
         read_means(arrays, 0, rows, alive, means)
-        cursor[ALIVE] = screen(triangles, means, alive, cursor[STAGE])
+        cursor[ALIVE] = screen(triangles, means, ranks, alive, cursor[STAGE])
         cursor[STAGE] += 1
     return True
 
@@ -173,5 +189,6 @@ def race(sampler: Sampler, candidates: np.ndarray, triangles: Triangles, stage: 
     stage, until one is left: steps 5 and 6 of SSM."""
     survivors = np.arange(len(candidates))
     cursor = np.array([stage, len(candidates)])
-    finished = sampler.run(_stages, candidates, triangles, survivors, cursor)
+    ranks = tie_ranks(sampler, candidates)
+    finished = sampler.run(_stages, candidates, ranks, triangles, survivors, cursor)
     return conclude(sampler, candidates[survivors[: cursor[ALIVE]]], finished)

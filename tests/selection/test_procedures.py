@@ -76,7 +76,9 @@ def test_screening_is_the_comparison_of_all_pairs(systems, stage):
         return lead > allowance or (lead == allowance == 0 and j < i)
 
     survivors = np.arange(len(means))
-    kept = triangles.screen(regions, means, survivors, stage)
+    kept = triangles.screen(
+        regions, means, np.arange(len(means), dtype=np.uint64), survivors, stage
+    )
     assert list(survivors[:kept]) == [i for i in everyone if not any(beats(j, i) for j in everyone)]
 
 
