@@ -35,6 +35,7 @@ CONSTRAINED = {
     "AK-own": lambda delta: ovs.AK(delta=delta, second_phase=Halving()),
     "AKPlus": ovs.AKPlus,
     "CMS": ovs.CMS,
+    "Envelope": ovs.Envelope,
     "own": lambda delta: Halving(),
 }
 CLEAR, CLOSE = [0, 3, 6, -3], [0, 0.2, 0.5, 0.1]
@@ -143,12 +144,16 @@ def test_units_change_no_decision(case, scale, offset):
 def test_zero_variance_needs_no_more_than_first_stages(case):
     result = case.run(case.systems(CLEAR, noise=0))
     assert (result.best, result.estimate, result.stopped) == ({"i": 2}, 6, False)
-    assert max(counts(result).values()) <= 60
+    # Envelope looks for a rare outcome of an output that has had one value everywhere.
+    patient = isinstance(case.procedure, ovs.Envelope) and case.constrained
+    assert max(counts(result).values()) <= (300 if patient else 60)
 
 
-def test_an_exact_tie_goes_to_the_earlier_candidate(case):
-    result = case.run(case.systems([0, 1, 1, 1], noise=0))
-    assert (result.best, result.stopped) == ({"i": 1}, False)
+def test_an_exact_tie_favours_no_place_in_the_order(case):
+    results = [case.run(case.systems([0, 1, 1], noise=0), seed=seed) for seed in range(12)]
+    assert not any(result.stopped for result in results)
+    own = isinstance(getattr(case.procedure, "second_phase", case.procedure), Halving)
+    assert {result.best["i"] for result in results} == ({1} if own else {1, 2})
 
 
 def test_noisy_twins_end(case):
@@ -238,7 +243,8 @@ def test_crn_is_flagged_where_a_guarantee_needs_independence(case):
     result = case.run(case.systems(CLEAR), crn=True)
     assert result.best == {"i": 2}
     flagged = any("common random numbers" in warning for warning in result.warnings)
-    assert flagged == (result.guarantee is not None and not isinstance(case.procedure, ovs.KN))
+    proven = isinstance(case.procedure, ovs.KN | ovs.Envelope)
+    assert flagged == (result.guarantee is not None and not proven)
 
 
 @pytest.mark.parametrize(("side", "sign"), [("at_most", 1), ("at_least", -1)])
