@@ -16,8 +16,8 @@ from ovs.execution.job_sizes import JobSizer
 from ovs.execution.repeatability import Mark, RandomnessLog, RepeatabilityCheck
 from ovs.execution.worker import Job, JobError, Report
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Executor, Failure, Request, Response
-from ovs.sampling.streams import Series, block_at
+from ovs.sampling.executor import Executor, Failure, OutOfTime, Request, Response
+from ovs.sampling.streams import Series
 
 _CLOSING_SECONDS = 0.3
 
@@ -98,6 +98,9 @@ class ParallelExecutor(Executor):
         self._log = self._repeatability.new_log(requests) if checking else None
         try:
             response = self._fetch(requests, 0 if self._exact else ahead)
+        except OutOfTime:
+            self._abandon()
+            raise
         except KeyboardInterrupt:  # it may have cut a message in two
             self._pool.close()
             self._forget()
@@ -105,6 +108,17 @@ class ParallelExecutor(Executor):
         if checking:
             self._repeatability.review(requests, response, self._log)
         return response
+
+    def _abandon(self) -> None:
+        """Start nothing more of an unfinished fetch. What runs goes on, and may be asked for."""
+        for piece in self._queue:
+            piece.order.track.pop(piece.first, None)
+        self._queue.clear()
+        self._waiting, self._guesses = 0, iter(())
+
+    @property
+    def workers(self) -> int:  # type: ignore[override]
+        return self._pool.size
 
     def warnings(self) -> list[str]:
         return self._repeatability.warnings()
@@ -170,19 +184,22 @@ class ParallelExecutor(Executor):
             elif self._fatal_error:
                 raise self._fatal_error
             else:
+                left = 1.0 if self.deadline is None else self.deadline - time.monotonic()
+                if left <= 0:
+                    raise OutOfTime
                 self._dispatch()
-                self._collect(1.0 if self._running else 0.0)
+                self._collect(min(1.0, left) if self._running else 0.0)
 
     def _order(self, request: Request, extension: int) -> _Order:
         """Take over the pieces that a request can use, and queue those that it lacks."""
         series, at, count = request
         track, end = self._tracks.setdefault((series.key, series.name), {}), at + count
         order = _Order(track, end + min(extension, end))
-        while at < end or (self._vectorized and at + block_at(at)[1] <= order.reach):
+        while at < end or (self._vectorized and at + series.block_at(at)[1] <= order.reach):
             piece = track.get(at)
             if piece is None:
                 if self._vectorized:
-                    stop = at + block_at(at)[1]
+                    stop = at + series.block_at(at)[1]
                 else:
                     stop = min([order.reach, *(first for first in track if first > at)])
                 piece = track[at] = _Piece(series, at, stop - at, order)
@@ -209,7 +226,7 @@ class ParallelExecutor(Executor):
             lead, index, at = frontier[0]
             series, track = requests[index][0], orders[index].track
             piece = track.get(at)
-            count = piece.count if piece else block_at(at)[1] if self._vectorized else 1
+            count = piece.count if piece else series.block_at(at)[1] if self._vectorized else 1
             ahead -= count
             if ahead < 0:
                 return

@@ -1,6 +1,6 @@
 """Notices a model that ignores its stream or is not repeatable, without calling it any more often.
 
-Only the first request for a series counts as evidence. Look-ahead cannot have touched that one,
+Only the first fetch of a series counts as evidence. Look-ahead cannot have touched that one,
 so the warnings are the same for any number of workers.
 """
 
@@ -14,7 +14,7 @@ from weakref import WeakSet
 import numpy as np
 
 from ovs.model.problem import Problem
-from ovs.sampling.executor import Request, Response
+from ovs.sampling.executor import NOT_REPEATABLE, Request, Response
 from ovs.sampling.streams import Series
 
 Mark = tuple[bytes, str, int]
@@ -84,8 +84,11 @@ class RepeatabilityCheck:
         if self._uses:
             return None
         marks: list[Mark] = []
+        chosen: set[tuple[bytes, str]] = set()
         for series, first, count in requests:
-            if count > 1 and (series.key, series.name) not in self._known:
+            key = series.key, series.name
+            if count > 1 and key not in self._known and key not in chosen:
+                chosen.add(key)
                 marks += [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
             if len(marks) == _WATCHED_SERIES * _WATCHED_CALLS:
                 break
@@ -95,12 +98,13 @@ class RepeatabilityCheck:
         self, requests: Sequence[Request], response: Response, log: RandomnessLog | None
     ) -> None:
         end, seen = 0, {} if log is None else log.seen
+        new = {(series.key, series.name) for series, _, _ in requests} - self._known
+        self._known |= new
         for (series, first, count), length in zip(requests, response.lengths, strict=True):
             rows = response.values[end : end + min(count, length)]
             end += length
-            if (series.key, series.name) in self._known:
+            if (series.key, series.name) not in new:
                 continue
-            self._known.add((series.key, series.name))
             marks = [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
             uses = [seen[mark] for mark in marks if mark in seen]
             if len(rows) < _WATCHED_CALLS or (self._varied and not uses):
@@ -121,7 +125,7 @@ class RepeatabilityCheck:
     def warnings(self) -> list[str]:
         if self._unrepeatable:
             return [
-                f"The model is not repeatable from its seed: {self._unrepeatable}, so the same "
+                f"{NOT_REPEATABLE} from its seed: {self._unrepeatable}, so the same "
                 f"seed may give another result. {_MEND}"
             ]
         if self._uses and not self.settled:

@@ -19,9 +19,9 @@ compiled = jit(error_model="numpy")
 # would cost as much as consuming ten observations.
 _borrowing = jit(error_model="numpy", _nrt=False)
 
-SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST = range(7)
+SPENT, LIMIT, SWITCHES, LAST_ROW, BATCH, WANTED, COST, HALTED = range(8)
 """`counters`: replications consumed and allowed, switches, the row consumed last, the batch
-size, and the entries of `wanted` with their cost in replications."""
+size, the entries of `wanted` with their cost in replications, and whether time is up."""
 
 HEAD, TAIL = range(2)
 """`spans`: where a solution's unconsumed replications lie in `pending`. `filled[0]` is
@@ -62,7 +62,7 @@ def consume(arrays: SampleArrays, n: int) -> bool:
         wanted[i, MISSING] = max(0, needed - held)
         at_hand &= needed <= held
         cost += needed
-    if not at_hand or cost > max(0, counters[LIMIT] - counters[SPENT]):
+    if not at_hand or cost > (0 if counters[HALTED] else max(0, counters[LIMIT] - counters[SPENT])):
         counters[WANTED], counters[COST] = n, cost
         return False
 

@@ -23,6 +23,30 @@ COUNT, DRAWN, UNDEFINED = range(3)
 there on, for each output, the observations in which it was NaN."""
 
 
+class Solutions:
+    """A list of solutions that keeps their values alone, in less than half the memory of dicts."""
+
+    def __init__(self) -> None:
+        self._variables: tuple[str, ...] = ()
+        self._values: list[tuple[Any, ...] | dict[str, Any]] = []
+
+    def append(self, solution: dict[str, Any]) -> None:
+        if not self._values:
+            self._variables = tuple(solution)
+        alike = tuple(solution) == self._variables
+        self._values.append(tuple(solution.values()) if alike else solution)
+
+    def __getitem__(self, row: int) -> dict[str, Any]:
+        values = self._values[row]
+        return dict(zip(self._variables, values, strict=True) if type(values) is tuple else values)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
 class SampleSums:
     """The arrays behind a cache, a row per solution, in the form that compiled code reads.
 
@@ -36,7 +60,7 @@ class SampleSums:
         self.batch = batch
         self.rows: dict[str, int] = {}
         self.names: list[str] = []
-        self.solutions: list[dict[str, Any]] = []
+        self.solutions = Solutions()
         self.counts = np.zeros((capacity, UNDEFINED + len(outputs)), np.int64)
         self.moments = np.zeros((capacity, len(outputs), 4))
         self.raw: dict[int, array[float]] = {}
@@ -77,8 +101,8 @@ class SampleSums:
 
 
 def grown(values: np.ndarray, length: int = 0) -> np.ndarray:
-    """A copy with `length` rows (four times as many by default), the new ones zero."""
-    larger = np.zeros((length or 4 * len(values), *values.shape[1:]), values.dtype)
+    """A copy with `length` rows (twice as many by default), the new ones zero."""
+    larger = np.zeros((length or 2 * len(values) + 1, *values.shape[1:]), values.dtype)
     larger[: len(values)] = values
     return larger
 
@@ -153,7 +177,7 @@ class SolutionCache:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         if self._sums is not None:
             for row in self._sums.sampled():
-                yield dict(self._sums.solutions[row])
+                yield self._sums.solutions[row]
 
     def __len__(self) -> int:
         return 0 if self._sums is None else len(self._sums.sampled())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ovs.sampling import arrays as a
 from ovs.sampling.cache import COUNT, DRAWN, SampleSums
 from ovs.sampling.fetcher import Fetcher
 from ovs.sampling.run import BudgetSpent, RunState
-from ovs.sampling.streams import Purpose, Streams
+from ovs.sampling.streams import Purpose, solution_name
 
 _MOST_AT_ONCE = 2**16
 
@@ -23,12 +24,12 @@ class Engine:
 
     def __init__(self, run: RunState, sums: SampleSums, purpose: Purpose, origin: int = 0) -> None:
         self.run, self.sums, self._purpose, self._origin = run, sums, purpose, origin
-        self._fetcher = Fetcher(run, sums, Streams(run.seed, run.crn, purpose, origin))
-        self.close = self._fetcher.close
+        self._fetcher = Fetcher(run, sums, run.streams(purpose, origin))
+        self.close = self._fetcher.pending.close
 
     @property
     def arrays(self) -> a.SampleArrays:
-        return self._fetcher.arrays
+        return self._fetcher.pending.arrays
 
     @property
     def drawn(self) -> int:
@@ -37,9 +38,14 @@ class Engine:
 
     def register(self, named: Iterable[tuple[dict[str, Any], str]]) -> np.ndarray:
         """The rows of solutions, each given with its `solution_name`."""
-        rows = np.array([self.sums.row(solution, name) for solution, name in named], np.int64)
-        self._fetcher.follow_sums()
+        rows = np.fromiter(starmap(self.sums.row, named), np.int64)
+        self._fetcher.pending.follow_sums()
         return rows
+
+    def register_distinct(self, solutions: Iterable[dict[str, Any]]) -> np.ndarray:
+        """The rows of solutions, each once. A lazy iterable is never held in memory as a whole."""
+        rows = self.register((solution, solution_name(solution)) for solution in solutions)
+        return rows[np.sort(np.unique(rows, return_index=True)[1])]
 
     def take(self, rows: np.ndarray, n: int) -> np.ndarray:
         """Take n new observations of each row, and return them as [row, replication, output]."""
@@ -57,26 +63,41 @@ class Engine:
         total = int(ends[-1]) if len(rows) else 0
         if total > self.run.remaining // self.run.batch:
             raise BudgetSpent
-        for done in range(_MOST_AT_ONCE, total, _MOST_AT_ONCE):
-            self._consume(rows, held + np.diff(np.minimum(ends, done), prepend=0))
-        if total:
-            self._consume(rows, counts)
+        if total <= _MOST_AT_ONCE:
+            return self._consume(rows, counts) if total else None
+        for done in range(0, total, _MOST_AT_ONCE):
+            until = min(done + _MOST_AT_ONCE, total)
+            part = slice(ends.searchsorted(done, "right"), ends.searchsorted(until) + 1)
+            targets = np.broadcast_to(counts, len(rows))[part]
+            self._consume(rows[part], targets - np.maximum(0, ends[part] - until))
 
     def run_stages(self, stage_loop: Callable[..., bool], *state: Any) -> bool:
         fetcher = self._fetcher
         try:
-            while not stage_loop(fetcher.arrays, *state):
+            while not stage_loop(fetcher.pending.arrays, *state):
                 fetcher.fetch_wanted(sequential=True)
         except BudgetSpent:
             return False
         return True
 
+    def look_ahead(self, rows: np.ndarray, n: int) -> None:
+        """Simulate each row's next n observations now. They stay unseen and uncharged until they
+        are asked for, so the run takes the same course."""
+        self._want(rows, self.sums.counts[rows, COUNT] + n)
+        self._fetcher.look_ahead(len(rows))
+
+    def replications(self, rows: np.ndarray, at_least: int = 0) -> list[np.ndarray]:
+        """Each row's [replication, output] on record, after sampling those that have fewer than
+        `at_least` observations there. The record starts with the first call of this."""
+        pending = self._fetcher.pending
+        pending.keep_raw()
+        recorded = np.array([len(pending.consumed_raw(row)) for row in rows.tolist()], np.int64)
+        self.top_up(rows, self.sums.counts[rows, COUNT] + at_least - recorded // self.run.batch)
+        return [pending.consumed_raw(row) for row in rows.tolist()]
+
     def histories(self, rows: np.ndarray, at_least: int) -> list[np.ndarray]:
-        self._fetcher.keep_raw()
-        raw = self._fetcher.consumed_raw
-        recorded = np.array([len(raw(row)) // self.run.batch for row in rows.tolist()])
-        self.top_up(rows, self.sums.counts[rows, COUNT] + at_least - recorded)
-        return [raw(row) for row in rows.tolist()]
+        """`replications` of the objective alone."""
+        return [values[:, 0] for values in self.replications(rows, at_least)]
 
     def apart(self, rows: np.ndarray, purpose: Purpose, origin: int = 0) -> Engine:
         """An engine on the same budget with other streams and no memory; its row i is `rows[i]`."""

@@ -9,10 +9,13 @@ import numpy as np
 from attrs import field, frozen
 
 from ovs.errors import InputError, ModelError
-from ovs.sampling.streams import Series, integer_seed
+from ovs.sampling.streams import BLOCK_STARTS, Series, integer_seed
 
 Request = tuple[Series, int, int]
 """(series, first, count): those replications of a scalar model, or a vectorized one's block."""
+
+NOT_REPEATABLE = "The model is not repeatable"
+"""How the warning about such a model begins, also in stores."""
 
 
 @frozen
@@ -71,6 +74,10 @@ class Unobserved(InputError):
         self.requests, self.ahead = requests, ahead
 
 
+class OutOfTime(Exception):
+    """An executor's deadline passed before it had answered."""
+
+
 class Executor:
     """Runs replications, or finds them where they were kept.
 
@@ -83,6 +90,17 @@ class Executor:
 
     reused = 0
     """Replications delivered from a store."""
+
+    rechecked = 0
+    """Stored replications that were run again, to see that the model still gives them."""
+
+    workers = 1
+    """How many calls of the model can run at once."""
+
+    block_starts: tuple[int, ...] = BLOCK_STARTS
+
+    deadline: float | None = None
+    """A `time.monotonic()` after which no call of the model begins, and none is waited for."""
 
     on_result: Callable[[Series, int, np.ndarray], None] | None = None
     """If set, called with (series, first, rows of outputs) as soon as results exist, look-ahead

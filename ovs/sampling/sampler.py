@@ -41,8 +41,8 @@ class Sampler:
 
     @property
     def remaining(self) -> int:
-        """How many more observations the budget pays for."""
-        return self._run.remaining // self._sums.batch
+        """How many more observations the budget pays for, with room for failures if some occur."""
+        return self._run.affordable // self._sums.batch
 
     @property
     def tolerances(self) -> np.ndarray:
@@ -51,7 +51,7 @@ class Sampler:
 
     def solution(self, candidate: int) -> dict[str, Any]:
         """A candidate's variables and values."""
-        return dict(self._sums.solutions[candidate])
+        return self._sums.solutions[candidate]
 
     def counts(self, candidates: ArrayLike) -> np.ndarray:
         """How many observations each candidate has."""
@@ -91,6 +91,14 @@ class Sampler:
     def batch(self) -> int:
         """The replications in one observation."""
         return self._sums.batch
+
+    @property
+    def seed(self) -> int:
+        return self._run.seed
+
+    def interrupt(self) -> None:
+        """Note a Ctrl-C that the procedure caught, which ends the budget."""
+        self._run.interrupted = True
 
     @property
     def searched(self) -> bool:
@@ -150,12 +158,12 @@ class Sampler:
     def _distinct(self, candidates: ArrayLike) -> np.ndarray:
         """Handles that are safe for the compiled code, which checks no index."""
         rows = _rows(candidates).reshape(-1)
-        listed = rows.tolist()
-        known = not listed or (min(listed) >= 0 and max(listed) < len(self._sums.names))
-        if not known or len(set(listed)) < len(listed):
+        ordered = np.sort(rows)
+        known = not len(rows) or (ordered[0] >= 0 and ordered[-1] < len(self._sums.names))
+        if not known or (len(rows) > 1 and (ordered[1:] == ordered[:-1]).any()):
             raise InputError(
                 "The candidates to sample must be distinct, and among those given to select; "
-                f"got the handles {reprlib.repr(listed)}."
+                f"got the handles {reprlib.repr(rows.tolist())}."
             )
         return rows
 

@@ -9,8 +9,10 @@ from __future__ import annotations
 import json
 import secrets
 import struct
+from bisect import bisect_right
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -18,8 +20,16 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 LARGEST_SEED = 2**31 - 1
-_BLOCK_ENDS = (32, 128, 256, 512)
+
+BLOCK_STARTS = (0, 1, 3, 6, 10, 16, 25, 39, 60, 91, 138, 208, 313, 470, 704, 1024)
+"""Where a vectorized model's blocks start, until they are of the longest kind. Whatever the number
+of replications that a solution needs, its blocks hold at most 1.5 times as many."""
+
+FORMAT_1_BLOCK_STARTS = (0, 32, 128, 256, 512)
 _LONGEST_BLOCK = 512
+
+SECOND_HALF = 2**28
+"""Half the replication numbers that one purpose has integer seeds for."""
 
 _four_words = struct.Struct("<4Q").unpack
 _to_json = json.JSONEncoder(sort_keys=True, separators=(",", ":")).encode
@@ -31,6 +41,8 @@ class Purpose(IntEnum):
     SEARCH = 0
     FRESH = 1
     CONFIRM = 2
+    SELECT = 3
+    EVALUATE = 4
 
 
 def _plain(value: Any) -> Any:
@@ -41,7 +53,17 @@ def _plain(value: Any) -> Any:
 
 def solution_name(x: Mapping[str, Any]) -> str:
     """The text that identifies a solution, whatever its keys' order, and with 2.0 equal to 2."""
+    if set(map(type, x.values())) == {int}:
+        return _name_template(tuple(x)).format(*x.values())
     return _to_json({name: _plain(value) for name, value in x.items()})
+
+
+@lru_cache(maxsize=64)
+def _name_template(names: tuple[str, ...]) -> str:
+    """What the JSON encoder writes for whole numbers; filling it in is four times as fast."""
+    keys = [_to_json(name).replace("{", "{{").replace("}", "}}") for name in names]
+    order = sorted(range(len(names)), key=names.__getitem__)
+    return "{{" + ",".join(f"{keys[i]}:{{{i}}}" for i in order) + "}}"
 
 
 class Series(NamedTuple):
@@ -58,18 +80,42 @@ class Series(NamedTuple):
     purpose: Purpose
     origin: int
     key: bytes
+    block_starts: tuple[int, ...]
+
+    def block_at(self, replication: int) -> tuple[int, int]:
+        """The (first, count) of the block that holds a replication of a vectorized model."""
+        starts = self.block_starts
+        if replication >= starts[-1]:
+            return replication - replication % _LONGEST_BLOCK, _LONGEST_BLOCK
+        index = bisect_right(starts, replication)
+        return starts[index - 1], starts[index] - starts[index - 1]
+
+    def blocks_before(self, replications: Any) -> Any:
+        """How many blocks start before a replication, or before each of an array."""
+        beyond = np.maximum(0, replications - 1 - self.block_starts[-1]) // _LONGEST_BLOCK
+        return np.searchsorted(self.block_starts, replications) + beyond
 
 
 class Streams:
     """Makes the series of one seed and purpose."""
 
-    def __init__(self, seed: int, crn: bool, purpose: Purpose, origin: int = 0) -> None:
+    def __init__(
+        self,
+        seed: int,
+        crn: bool,
+        purpose: Purpose,
+        origin: int = 0,
+        block_starts: tuple[int, ...] = BLOCK_STARTS,
+    ) -> None:
         self.seed, self.crn, self.purpose, self.origin = seed, crn, purpose, origin
         self._prefix = b"%d/%d/%d/" % (seed, purpose, origin)
+        self._block_starts = block_starts
 
     def series(self, solution: dict[str, Any], name: str) -> Series:
         key = self._prefix if self.crn else self._prefix + name.encode()
-        return Series(solution, name, self.seed, self.crn, self.purpose, self.origin, key)
+        return Series(
+            solution, name, self.seed, self.crn, self.purpose, self.origin, key, self._block_starts
+        )
 
 
 def integer_seed(series: Series, replication: int) -> int:
@@ -79,7 +125,10 @@ def integer_seed(series: Series, replication: int) -> int:
     """
     text = b"%d/%s" % (series.seed, b"" if series.crn else series.name.encode())
     keys = _four_words(blake2b(text, digest_size=32).digest())
-    number = ((series.origin + replication) * 4 + series.purpose) % LARGEST_SEED + 1
+    serial, lane = series.origin + replication, int(series.purpose)
+    if lane == Purpose.EVALUATE:  # there are four lanes, so the last is shared
+        serial, lane = serial + SECOND_HALF, Purpose.SELECT
+    number = (serial * 4 + lane) % LARGEST_SEED + 1
     while True:
         for key in keys:
             number = ((number + key) * 0x2C1B3C6D) & LARGEST_SEED
@@ -157,13 +206,3 @@ def draw_seed() -> int:
 def decision_rng(seed: int) -> np.random.Generator:
     """The generator for a method's own random choices, apart from every model stream."""
     return np.random.Generator(np.random.PCG64(seed))
-
-
-def block_at(replication: int) -> tuple[int, int]:
-    """The (first, count) of the block that holds a replication of a vectorized model."""
-    first = 0
-    for end in _BLOCK_ENDS:
-        if replication < end:
-            return first, end - first
-        first = end
-    return replication - replication % _LONGEST_BLOCK, _LONGEST_BLOCK

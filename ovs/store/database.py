@@ -14,10 +14,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from ovs.errors import StoreError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"ovs!")
 
 _TABLES = (
@@ -46,13 +47,18 @@ class Database:
             self._check_path()
             # SQLite's default rollback journal, not WAL: between writes the study is one file,
             # and it needs no shared memory, which a network drive lacks.
+            # The whole path is quoted, since SQLite refuses the host in a network share's URI.
+            name = quote(os.fsencode(self.path.absolute()), safe="")
             self._db = sqlite3.connect(
-                f"{self.path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}",
+                f"file:{name}?mode={'rwc' if create else 'rw'}",
                 uri=True,
                 timeout=_SECONDS_TO_WAIT,
                 isolation_level=None,
                 check_same_thread=False,
             )
+            self._db.execute(
+                "PRAGMA fullfsync = ON"
+            )  # macOS's fsync leaves data in the drive's cache
         self._db.text_factory = bytes  # damaged text must reach its checksum, not a decoder
 
     def close(self) -> None:
@@ -96,9 +102,16 @@ class Database:
     def lay_out(self) -> None:
         """Make a blank file a store."""
         self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self.mark_current()
         for table in _TABLES:
             self._db.execute(table)
+
+    def format(self) -> int:
+        return int(self._pragma("user_version"))
+
+    def mark_current(self) -> None:
+        """Set the format version. Like any write, this is undone if its transaction is."""
+        self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
     def note(self, name: str) -> Any:
         query = "SELECT value, checksum FROM notes WHERE name = ?"

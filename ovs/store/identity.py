@@ -10,7 +10,7 @@ from ovs.store.fingerprint import digest
 OUTSIDE = "outside"
 """The version of a problem that has neither a model nor a version."""
 
-_NEW_STORE = "name a new store. This one was left as it is."
+_NEW_STORE = "name a new store; warm_start can still read this one, which was left as it is."
 
 
 @frozen
@@ -37,8 +37,15 @@ class Identity:
     def differences(self, parts: dict[str, str]) -> list[str]:
         return [name for name in self.parts | parts if self.parts.get(name) != parts.get(name)]
 
-    def objection(self, other: Identity) -> str | None:
-        """Why `other` may not use this model's store, as the rest of a sentence about it."""
+    def changes(self, other: Identity) -> list[str]:
+        """The parts in which two fingerprints differ, but for those that running changes."""
+        if not (self.parts and other.parts):
+            return []
+        return [name for name in self.differences(other.parts) if name not in self.state]
+
+    def mismatch(self, other: Identity) -> str | None:
+        """Why `other` cannot even be compared with this model, as the rest of a sentence about
+        its store."""
         if set(self.outputs) != set(other.outputs):
             dropped = [name for name in self.outputs if name not in other.outputs]
             mend = "Use the same outputs"
@@ -53,17 +60,26 @@ class Identity:
                 f"was filled with vectorized={self.vectorized}, which has other random streams. "
                 f"Keep that setting, or {_NEW_STORE}"
             )
-        if self.version == other.version:
-            return None
-        if self.parts and other.parts:
-            changed = [name for name in self.differences(other.parts) if name not in self.state]
-            if not changed:
-                return None
-            listed = ", ".join(changed[:5]) + (", ..." if len(changed) > 5 else "")
-            cause = f"was filled by a model that has since changed (in {listed})"
-        else:
-            cause = f"belongs to the model version {self.version!r}, not {other.version!r}"
+        if self.version != other.version and not (self.parts and other.parts):
+            return (
+                f"belongs to the model version {self.version!r}, not {other.version!r}. "
+                f"{self.way_out()}"
+            )
+        return None
+
+    def way_out(self) -> str:
         return (
-            f"{cause}. If the stored results still hold for this model, say so by giving the "
+            "If the stored results still hold for this model, say so by giving the "
             f'problem version="{self.version}". Otherwise {_NEW_STORE}'
+        )
+
+    def objection(self, other: Identity, finding: str = "") -> str | None:
+        """Why `other` may not use this model's store. `finding` is what running it has shown."""
+        changed = self.changes(other)
+        if (mismatch := self.mismatch(other)) or not changed:
+            return mismatch
+        listed = ", ".join(changed[:5]) + (", ..." if len(changed) > 5 else "")
+        return (
+            f"was filled by a model that has since changed (in {listed}). "
+            f"{finding}{' ' * bool(finding)}{self.way_out()}"
         )

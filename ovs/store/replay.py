@@ -11,12 +11,13 @@ from attrs import asdict, evolve
 
 from ovs.model.problem import Problem
 from ovs.sampling.executor import Executor, Failure, Request, Response, Unobserved
-from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW
-from ovs.sampling.streams import Series, block_at
+from ovs.sampling.failures import MOST_FAILURES_IN_A_ROW
+from ovs.sampling.streams import Purpose, Series
 from ovs.store.contents import Place, Store, address
 from ovs.store.fingerprint import Fingerprint
 from ovs.store.identity import Identity
 from ovs.store.index import NEVER
+from ovs.store.recheck import check_model
 from ovs.store.saver import Saver
 
 _MOST_READ_AHEAD = 1024
@@ -43,12 +44,26 @@ class StoreExecutor(Executor):
         self._identity = Identity.of(problem, self._fingerprint.parts if self._fingerprint else {})
         self._store = store = Store(path, create=True)
         try:
-            self._stored = store.begin(problem, self._identity, seed, crn)
+            with store.database.transaction(write=False):
+                log = None if store.database.is_blank() else store.read()
+            self._doubts: list[str] = []
+            if log is not None and runner is not None:
+                self.rechecked, self._doubts = check_model(
+                    store, log, problem, self._identity, runner
+                )
+            self._simulated_before = 0 if runner is None else runner.simulated
+            self._stored = store.begin(problem, self._identity, seed, crn, log)
         except BaseException:
             store.close()
             raise
         self.seed: int = store.study["seed"]
+        self.path, self.format_1, self.block_starts = store.path, store.format_1, store.block_starts
         self._numbers = dict(store.numbers)
+        ours = {key: n for key, n in self._numbers.items() if key[1:3] == (self.seed, crn)}
+        old = 0 if self.format_1 is None else self.format_1["series"]
+        self.began_in_format_1 = min(ours.values(), default=old) < old
+        """Whether a release that wrote format 1 has used this seed."""
+        self.confirmed_before = any(key[3] == Purpose.CONFIRM for key in ours)
         self._causes = self._failures_to_replay(timeout)
         self._saver = Saver(store, timeout)
         if runner is not None:
@@ -64,11 +79,23 @@ class StoreExecutor(Executor):
         if self._on_error == "retry":
             # So many in a row ended a run. Replayed, they would end it again, though their cause
             # (a licence server that was down, say) may be gone.
-            for streak in _streaks(sorted(causes), self._problem.vectorized):
+            for streak in self._streaks(sorted(causes)):
                 if len(streak) >= MOST_FAILURES_IN_A_ROW:
                     for place in streak:
                         del causes[place]
         return causes
+
+    def _streaks(self, places: list[Place]) -> list[list[Place]]:
+        """Sorted failures, grouped where one directly follows another."""
+        streaks: list[list[Place]] = []
+        following, blocks = None, self._store.series([0])[0] if places else None
+        for number, replication in places:
+            if (number, replication) != following:
+                streaks.append([])
+            streaks[-1].append((number, replication))
+            lost = blocks.block_at(replication)[1] if blocks and self._problem.vectorized else 1
+            following = number, replication + lost
+        return streaks
 
     def fetch(self, requests: Sequence[Request], ahead: int) -> Response:
         if self._runner is not None and not (len(self._stored) or self._causes):
@@ -134,10 +161,11 @@ class StoreExecutor(Executor):
 
     def _simulate(self, requests: Sequence[Request], ahead: int) -> Response:
         assert self._runner is not None
+        self._runner.deadline = self.deadline
         try:
             return self._runner.fetch(requests, ahead)
         finally:
-            self.simulated = self._runner.simulated
+            self.simulated = self._runner.simulated - self._simulated_before
 
     def _replayed(self, series: Series, replication: int, cause: str) -> Failure:
         failure = Failure(series, replication, cause)
@@ -147,10 +175,22 @@ class StoreExecutor(Executor):
                 f"\nTell a result for {'it' if row is None else f'row {row}'}, or go on without "
                 'one with on_error="retry" or "exclude".'
             )
-        self.reused += block_at(replication)[1] if self._problem.vectorized else 1
+        self.reused += series.block_at(replication)[1] if self._problem.vectorized else 1
         return failure
 
+    @property
+    def workers(self) -> int:  # type: ignore[override]
+        return 1 if self._runner is None else self._runner.workers
+
+    def first_asked(self, question: str) -> tuple[int, bool]:
+        """See `Store.first_asked`."""
+        with self._saver.lock, self._store.writing():
+            return self._store.first_asked(question)
+
     def warnings(self) -> list[str]:
+        return self._doubts + self._behaviour()
+
+    def _behaviour(self) -> list[str]:
         noticed = [] if self._runner is None else self._runner.warnings()
         return noticed or (self._store.identity.warnings if self.reused else [])
 
@@ -170,20 +210,8 @@ class StoreExecutor(Executor):
         """Remember what running the model has shown: its warnings, and its parts that change."""
         held = self._store.identity
         state = set(held.state)
-        if self._fingerprint and self.simulated:
+        if self._fingerprint and (self.simulated or self.rechecked):
             state.update(self._identity.differences(self._fingerprint.take()))
-        noted = evolve(held, state=sorted(state), warnings=self.warnings() or held.warnings)
+        noted = evolve(held, state=sorted(state), warnings=self._behaviour() or held.warnings)
         if asdict(noted) != asdict(held):
             self._saver.save(model=asdict(noted))
-
-
-def _streaks(places: list[Place], vectorized: bool) -> list[list[Place]]:
-    """Sorted failures, grouped where one directly follows another."""
-    streaks: list[list[Place]] = []
-    following = None
-    for number, replication in places:
-        if (number, replication) != following:
-            streaks.append([])
-        streaks[-1].append((number, replication))
-        following = number, replication + (block_at(replication)[1] if vectorized else 1)
-    return streaks

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from ovs.model.problem import Constraint, score_sign
-from ovs.sampling.streams import Series, StreamGenerator, block_at, integer_seed
+from ovs.model.outputs import unusable, why_unusable
+from ovs.model.problem import score_sign
+from ovs.sampling.streams import Series, StreamGenerator, integer_seed
 from ovs.store.contents import Store
+from ovs.store.study_note import problem_of
 
 
 @frozen
@@ -85,11 +87,13 @@ class Saved:
         self.direction: str = study["direction"]
         self.objective: str | None = study["objective"]
         self.outputs: tuple[str, ...] = tuple(study["outputs"])
-        self.constraints = tuple(Constraint(**given) for given in study["constraints"])
+        self._problem = problem_of(study)
+        self.constraints = self._problem.constraints
+        self._unusable = unusable(self._problem, self._stored.values)
 
     def __len__(self) -> int:
         """The number of observations, of all seeds and without failures."""
-        return len(self._stored)
+        return len(self._stored) - int(self._unusable.sum())
 
     def __repr__(self) -> str:
         return f"<Store {self._store.path} of {len(self):,} observations>"
@@ -97,7 +101,8 @@ class Saved:
     def observations(self) -> Iterator[Observation]:
         """Every observation of every seed, series by series, and then every failure."""
         for number, first, values in self._stored:
-            for replication, row in enumerate(values, first):
+            for step in np.flatnonzero(~unusable(self._problem, values)).tolist():
+                replication, row = first + step, values[step]
                 outputs = dict(zip(self.outputs, row.tolist(), strict=True))
                 yield self._observation(self._series[number], replication, outputs, None)
         for series, replication, cause in self._failures():
@@ -112,7 +117,7 @@ class Saved:
         for number, _, values in self._stored:
             series = self._series[number]
             if (series.seed, series.crn) == latest:
-                stretches[series.name].append(values)
+                stretches[series.name].append(values[~unusable(self._problem, values)])
         for series, _, _ in self._failures():
             failures[series.name] += (series.seed, series.crn) == latest
         summaries = [
@@ -133,15 +138,18 @@ class Saved:
         ]
 
     def _failures(self) -> Iterator[tuple[Series, int, str]]:
-        """The failures that no later success has replaced."""
+        """The failures that no later success has replaced, and those that lie within blocks."""
         for (number, replication), failure in sorted(self._store.failures.items()):
             if not len(self._stored.consecutive(number, replication)):
                 yield self._series[number], replication, failure.cause
+        for number, first, values in self._stored if self._unusable.any() else ():
+            for step in np.flatnonzero(unusable(self._problem, values)).tolist():
+                yield self._series[number], first + step, why_unusable(self._problem, values[step])
 
     def _observation(
         self, series: Series, replication: int, outputs: dict[str, float], failure: str | None
     ) -> Observation:
-        start = block_at(replication)[0] if self._store.identity.vectorized else replication
+        start = series.block_at(replication)[0] if self._store.identity.vectorized else replication
         return Observation(
             dict(series.solution),
             series.seed,
@@ -158,9 +166,10 @@ class Saved:
         self, solution: dict[str, Any], stretches: list[np.ndarray], failures: int
     ) -> Summary:
         values = np.concatenate([self._stored.values[:0], *stretches])
-        unknown = np.full(len(self.outputs), np.nan)
-        means = values.mean(axis=0) if len(values) else unknown
-        variances = values.var(axis=0, ddof=1) if len(values) > 1 else unknown
+        counts = (~np.isnan(values)).sum(axis=0)
+        means = np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+        squares = np.nansum((values - means) ** 2, axis=0)
+        variances = squares / np.where(counts > 1, counts - 1, np.nan)
         return Summary(
             dict(solution),
             len(values),

@@ -29,7 +29,7 @@ class Saver:
         self._results: list[Result] = []
         self._failures: list[tuple[Series, int, StoredFailure]] = []
         self._saved_at = monotonic()
-        self._lock, self._stopping = threading.Lock(), threading.Event()
+        self.lock, self._stopping = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_saving, name="ovs store", daemon=True)
         self._thread.start()
 
@@ -44,7 +44,7 @@ class Saver:
 
     def save(self, **notes: object) -> None:
         """Write what has gathered, and these notes. What cannot be written is kept."""
-        with self._lock:
+        with self.lock:
             began, results, failures = monotonic(), self._results[:], self._failures[:]
             if not (results or failures or notes):
                 return

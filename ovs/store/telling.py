@@ -6,18 +6,18 @@ import reprlib
 from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Integral
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from ovs.errors import InputError
+from ovs.model.columns import out_of_bounds
 from ovs.model.outputs import BadOutput, UnknownOutput, read_one
-from ovs.model.problem import Problem
 from ovs.sampling.streams import integer_seed, solution_name
 from ovs.store.contents import Place, Store, StoredFailure
 from ovs.store.saved import Row
+from ovs.store.study_note import problem_of
 
 
 @frozen
@@ -35,10 +35,7 @@ class ToldResults:
     def __init__(self, store: Store) -> None:
         self._store, self._stored = store, store.load()
         self._series, self._places = store.series(), list(store.asked)
-        study = store.study
-        # All that reading outputs needs of a problem.
-        named = SimpleNamespace(outputs=study["outputs"], objective=study["objective"])
-        self._problem = cast(Problem, named)
+        self._problem = problem_of(store.study)
         self._by_seed: dict[tuple[str, int], list[Place]] = defaultdict(list)
         self._results: dict[Place, list[float]] = {}
         self._failures: dict[Place, StoredFailure] = {}
@@ -60,10 +57,13 @@ class ToldResults:
             self._repeated += not new
             return
         try:
-            values = read_one(self._problem, outputs)
+            problem = self._problem
+            values = read_one(problem, outputs)
+            if outside := out_of_bounds(problem.bounds, problem.outputs, np.array([values])):
+                raise BadOutput(outside[1])
         except (BadOutput, UnknownOutput) as error:
             raise InputError(f"{subject}: {error} Mend that, or tell the row as failed.") from None
-        if not empty and values not in known:
+        if not empty and not any(np.array_equal(values, k or [], equal_nan=True) for k in known):
             raise InputError(
                 f"{subject} has the result {self._shown(known[-1])} already, and now "
                 f"{self._shown(values)}. A result is never replaced; leave this one out."

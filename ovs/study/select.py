@@ -13,6 +13,7 @@ from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
 from ovs.sampling.engine import Engine
 from ovs.sampling.sampler import Sampler
+from ovs.sampling.streams import Purpose
 from ovs.selection.procedure import Procedure, first_stage, label, run_procedure, trait
 from ovs.selection.three_stage import ThreeStage
 from ovs.study.candidates import check_count, named_candidates, with_names
@@ -51,7 +52,9 @@ def select(
     drawn = candidates is None and isinstance(procedure, ThreeStage)
     named = [] if drawn else named_candidates(problem.space, candidates, procedure)
     cache = SolutionCache() if cache is None else cache
-    with session(problem, options, budget=budget, cache=cache, progress=progress) as engine:
+    with session(
+        problem, options, budget=budget, cache=cache, progress=progress, purpose=Purpose.SELECT
+    ) as engine:
         run = engine.run
         if drawn and isinstance(procedure, ThreeStage):
             check_count(procedure._draws, procedure)

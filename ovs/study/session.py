@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -12,8 +12,9 @@ from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
 from ovs.sampling.engine import Engine
 from ovs.sampling.run import UNLIMITED, RunState
-from ovs.sampling.streams import Purpose
+from ovs.sampling.streams import SECOND_HALF, Purpose
 from ovs.selection.procedure import Procedure, trait
+from ovs.study.all_outputs import with_all_outputs
 from ovs.study.options import Options, open_executor
 from ovs.study.progress import progress_bar
 
@@ -51,23 +52,45 @@ def session(
     budget: int | None,
     cache: SolutionCache,
     progress: bool,
+    purpose: Purpose = Purpose.SEARCH,
+    example: Mapping[str, Any] | None = None,
 ) -> Iterator[Engine]:
-    """The engine of one run."""
+    """The engine of one run, on the streams of `purpose`.
+
+    Under `track="all"` its `run.problem` names all the outputs. To learn them, the model may be
+    called once, at the solution `example` or else at a random one.
+    """
     checks.optional(checks.whole(1))("budget", budget)
     checks.flag("progress", progress)
     if not isinstance(cache, SolutionCache):
         raise InputError(f"cache must be an ovs.SolutionCache, got {cache!r}.")
+    problem, probes = with_all_outputs(problem, options, example)
     sums = cache._bind(problem, options.batch)
     executor, seed = open_executor(problem, options)
     with ExitStack() as stack:
         stack.callback(executor.close)
         run = RunState(problem, executor, seed, options.crn, options.batch, options.on_error)
-        stack.enter_context(run.limited(UNLIMITED if budget is None else int(budget)))
-        engine = Engine(run, sums, Purpose.SEARCH)
+        run.sums, run.probes = sums, probes
+        run.set_limit(UNLIMITED if budget is None else int(budget))
+        sums.searched |= purpose == Purpose.SEARCH
+        engine = Engine(run, sums, _streams_for(run, purpose))
         stack.callback(engine.close)
         if progress:
             stack.enter_context(progress_bar("replications", budget, done=lambda: _done(run)))
         yield engine
+
+
+def _streams_for(run: RunState, purpose: Purpose) -> Purpose:
+    """Keep a selection apart from every search, unless it resumes one of a format 1 store."""
+    store: Any = run.executor
+    if purpose == Purpose.SELECT and getattr(store, "began_in_format_1", False):
+        result = store.format_1["result"] or {}
+        searched = result.get("seed") == run.seed and "history" in result
+        run.replays_search, run.excludes_at_once = searched or store.confirmed_before, True
+        return Purpose.SEARCH
+    if purpose != Purpose.SEARCH:
+        run.origins[Purpose.FRESH] = SECOND_HALF
+    return purpose
 
 
 def _done(run: RunState) -> int:
@@ -84,7 +107,7 @@ def effort(run: RunState) -> dict[str, Any]:
         "seed": run.seed,
         "replications": spent,
         "switches": run.switches,
-        "unused": max(0, executor.simulated + executor.reused - spent),
+        "unused": max(0, executor.simulated + executor.reused - spent) + run.probes,
         "reused": executor.reused,
         "failures": [failure.to_dict() for failure in run.failures],
         "interrupted": run.interrupted,

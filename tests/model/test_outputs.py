@@ -57,7 +57,7 @@ def failure(simulate, **options):
         run(simulate, **options)
     error = caught.value
     assert (error.solution, error.seed) == ({"i": 1}, 77)
-    assert f"{{'i': 1}}, replication {error.replication} (search), seed 77" in str(error)
+    assert f"{{'i': 1}}, replication {error.replication} (select), seed 77" in str(error)
     return error
 
 
@@ -94,24 +94,21 @@ def test_a_bad_value_is_reported_with_its_replication(value, cause, named):
 @pytest.mark.parametrize(
     ("block", "cause"),
     [
-        (
-            lambda n: np.where(np.arange(n) == 9, np.nan, 1),
-            "nan, not a finite number, at position 9",
-        ),
-        (lambda n: np.ones(n - 1), "n = 96 numbers, got the shape (95,)"),
-        (lambda n: np.ones((n, 1)), "got the shape (96, 1)"),
+        (lambda n: np.full(n, np.nan), "nan, not a finite number"),
+        (lambda n: np.ones(n - 1), "n = 14 numbers, got the shape (13,)"),
+        (lambda n: np.ones((n, 1)), "got the shape (14, 1)"),
         (lambda n: 1.0, "got the shape ()"),
         (lambda n: None, "got None"),
         (lambda n: [1.0] * (n - 1) + [None], "must be an array"),
         (lambda n: [[1.0], [1.0, 2.0]], "must be an array"),
-        (lambda n: np.ma.masked_less(np.arange(n), 1), "nan, not a finite number, at position 0"),
+        (lambda n: np.ma.masked_less(np.arange(n), 1), "nan, not a finite number"),
     ],
 )
 def test_a_bad_block_is_reported_with_its_first_replication(block, cause):
     error = failure(
-        lambda x, rng, n: block(n) if (x["i"], n) == (1, 96) else rng.random(n), vectorized=True
+        lambda x, rng, n: block(n) if (x["i"], n) == (1, 14) else rng.random(n), vectorized=True
     )
-    assert error.replication == 32
+    assert error.replication == 25
     assert cause in str(error)
 
 

@@ -5,8 +5,9 @@ import pytest
 from systems import Script, Systems, with_sampler
 
 import ovs
-from ovs.sampling.fetcher import MOST_FAILURES_IN_A_ROW
+from ovs.sampling.failures import MOST_FAILURES_IN_A_ROW
 from ovs.sampling.run import BudgetSpent
+from ovs.sampling.streams import BLOCK_STARTS
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("maximize", 1), ("minimize", -1)])
@@ -127,7 +128,7 @@ def test_retry_skips_the_failed_streams_and_no_others(vectorized):
     flaky, lengths = True, [1, 600, 40, 2]
     retried = with_sampler(problem, steps, on_error="retry")
 
-    starts = [32, 128, 256, *range(512, 8192, 512)] if vectorized else range(1, 8192)
+    starts = [*BLOCK_STARTS[1:], *range(1536, 8192, 512)] if vectorized else range(1, 8192)
     for whole, taken in zip(everything, retried, strict=True):
         sound = np.concatenate([part for part in np.split(whole, starts) if part[0] >= 0.3])
         assert taken.tolist() == sound[:643].tolist()

@@ -143,8 +143,8 @@ def test_the_first_draws_of_neighbouring_streams_are_uniform_and_uncorrelated():
 def test_integer_seeds_of_one_solution_are_distinct_and_in_range():
     # Random 31-bit numbers would collide about twice among this many.
     kinds = [series(purpose=purpose) for purpose in Purpose]
-    seeds = {integer_seed(one, replication) for one in kinds for replication in range(32_000)}
-    assert len(seeds) == 3 * 32_000
+    seeds = {integer_seed(one, replication) for one in kinds for replication in range(20_000)}
+    assert len(seeds) == len(Purpose) * 20_000
     assert 1 <= min(seeds) < max(seeds) <= LARGEST_SEED
 
 

@@ -9,6 +9,7 @@ from store_models import SPACE, Counted, answer, bowl, bowl_in_blocks, brittle, 
 import ovs
 from ovs.sampling.streams import Purpose, StreamGenerator, Streams, solution_name
 from ovs.store.index import NEVER, ObservationIndex
+from ovs.store.recheck import MOST_CALLS
 
 KN = ovs.KN(delta=0.5)
 LATE = ovs.Constraint("late", at_most=0.75, tolerance=0.05)
@@ -43,7 +44,7 @@ RUNS = {
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_running_again_gives_the_same_without_the_model(name, store):
+def test_running_again_gives_the_same_and_only_rechecks_the_model(name, store):
     function, keywords, run = RUNS[name]
     model = Counted(function)
     study = problem(model, **keywords)
@@ -52,7 +53,7 @@ def test_running_again_gives_the_same_without_the_model(name, store):
     model.calls.clear()
     again = run(study, store=store)
     assert answer(again) == answer(direct)
-    assert not model.calls
+    assert 0 < len(model.calls) <= MOST_CALLS
     assert again.reused >= again.replications
 
 
@@ -64,7 +65,8 @@ def test_ctrl_c_loses_nothing_and_repeats_nothing(name, store):
     model, stops = Counted(function), [len(whole.calls) * 9 // 10, len(whole.calls) * 2 // 3]
 
     def impatient(x, rng, *n):
-        if stops and len(model.calls) == stops[-1]:
+        stream = (*x.values(), rng.bit_generator.seed_seq.entropy)
+        if stops and len(set(model.calls)) == stops[-1] and stream not in model.calls:
             stops.pop()
             raise KeyboardInterrupt
         return model(x, rng, *n)
@@ -73,7 +75,8 @@ def test_ctrl_c_loses_nothing_and_repeats_nothing(name, store):
     results = [run(study, seed=3, store=store) for _ in range(3)]
     assert [result.interrupted for result in results] == [True, True, False]
     assert answer(results[-1]) == answer(direct)
-    assert model.calls == whole.calls
+    assert list(dict.fromkeys(model.calls)) == whole.calls
+    assert len(model.calls) <= len(whole.calls) + 2 * MOST_CALLS
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,7 @@ def test_another_study_reuses_what_is_there(space, changes, store):
     searching()(problem(model), seed=1, store=store)
     before = len(model.calls)
     second = searching(**changes)(problem(model, space), store=store)
-    assert len({frozenset(call) for call in model.calls}) == len(model.calls)
+    assert len({frozenset(call) for call in model.calls}) >= len(model.calls) - MOST_CALLS
     assert len(model.calls) - before < second.replications
     assert answer(second) == answer(searching(**changes)(problem(space=space), seed=1))
 
@@ -104,10 +107,10 @@ def test_no_search_sees_confirmation_data(store):
 
     class Greedy:
         def select(self, sampler, candidates):
-            seen.update(-sampler.take(candidates, 300).ravel())
+            seen.update(-sampler.take(candidates, 100).ravel())
             return candidates[0]
 
-    assert ovs.select(problem(), Greedy(), store=store).reused > 0
+    assert searching(selection=Greedy(), budget=9000)(problem(), store=store).reused > 0
     assert len(confirming) > 20
     assert not seen & confirming
 
@@ -179,7 +182,7 @@ def test_state_that_only_running_reveals_does_not_refuse_the_store(store):
         return bowl(x, rng)
 
     first = ovs.select(problem(model), KN, store=store)
-    assert ovs.select(problem(model), KN, store=store).reused == len(log) == first.replications
+    assert ovs.select(problem(model), KN, store=store).reused == first.replications
 
 
 class Moody:
@@ -205,7 +208,7 @@ def test_failures_that_ended_a_run_are_tried_again(on_error, store):
     assert {o.failure for o in saved.observations()} == {None, "OSError: no licence"}
     mended = Moody(10**6)
     assert answer(run(problem(mended, version="1"), store=store)) == answer(run(problem()))
-    assert mended.calls == 15
+    assert mended.calls == 15 + 2  # and one of each solution is rechecked
     assert not any(o.failure for o in ovs.read_store(store).observations())
 
 
@@ -213,7 +216,7 @@ def test_failures_are_tried_again_under_another_timeout(store):
     run = selecting(ovs.Naive(n=3), candidates=list(SPACE)[:2], on_error="retry", store=store)
 
     def model(x, rng):
-        if store.with_suffix(".down").exists() and rng.random() < 0.5:
+        if rng.random() < 0.5 and store.with_suffix(".down").exists():
             raise TimeoutError
         return rng.random()
 
@@ -294,7 +297,7 @@ def test_format_1_is_read_whole_and_resumed(tmp_path):
     study = problem(model, track="late", version="fixture")
     result = ovs.select(study, ovs.Naive(n=10), seed=1, on_error="retry", store=store)
     assert result.failures
-    assert not model.calls
+    assert len(model.calls) <= MOST_CALLS
 
 
 @settings(derandomize=True, database=None, deadline=None)

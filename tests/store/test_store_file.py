@@ -65,7 +65,7 @@ def test_another_programs_database_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "format 2.*Upgrade ovs"),
+        ("PRAGMA user_version = 3", "format 3.*Upgrade ovs"),
         ("DELETE FROM entries WHERE number = 1", "damaged: entry 1"),
         ("UPDATE entries SET outputs = zeroblob(length(outputs))", "damaged: entry 1"),
         ("UPDATE entries SET spans = 7 WHERE number = 2", "damaged: entry 2"),
