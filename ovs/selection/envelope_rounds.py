@@ -90,7 +90,8 @@ def _of_leader(
     if rivals.any() and margin > 0:
         cost = (standings.counts[rivals] / standings.above[0, rivals]).sum()
         balanced = margin * np.cbrt(standings.counts[leader] / margin / cost)
-        margin = min(margin, max(balanced, means[0] + aim - upper[rivals].max()))
+        enough = 0.99 * (means[0] + aim - upper[rivals].max())  # clears all, whatever the rounding
+        margin = min(margin, max(balanced, enough))
         if (need := (below[0] / margin) ** 2 - 1) > _LEAST_GROWTH / 2:
             growth = max(growth, need)
         else:
