@@ -7,37 +7,46 @@ from typing import Any
 
 import numpy as np
 
+from ovs import checks
+from ovs.errors import InputError
 from ovs.model.problem import Problem
 from ovs.sampling.jit import jit
 from ovs.space.space import Space
 
-TOTAL_RATE, TOTAL_BUFFER = 20, 20
+PAPERS_TOTAL, LARGEST_TOTAL = 20, 128
 WARM_UP, UNITS = 2000, 50
 
 _VARIABLES = ("r1", "r2", "r3", "b2", "b3")
-_RING = 32  # a power of two above the largest buffer
+_RING = 128  # a power of two above the largest buffer
 
 
-def buffer_allocation() -> Problem:
+def buffer_allocation(*, total: int | None = None) -> Problem:
     """Share out service rates `r1`, `r2`, `r3` and buffers `b2`, `b3` for the most throughput.
 
     Three exponential servers work in series, the first never idle for lack of jobs. A buffer
     includes the place at its server, and a finished job blocks its server until there is room.
     Of the 21,660 solutions, (6, 7, 7, 12, 8) and (7, 7, 6, 8, 12) are best.
 
+    The paper's rates add up to at most 20, and its buffers to 20. With `total`, both add up to
+    exactly that: 50 gives 57,624 solutions, and 128 gives 1,016,127.
+
     The output "throughput" is the paper's: 50 units over the time they take, after 2,000 of
     warm-up. That ratio lies about 2% above the exact steady-state throughput, so `exact` serves
     to score a choice and not to check an interval.
     """
-    rules = [f"r1 + r2 + r3 <= {TOTAL_RATE}", f"b2 + b3 == {TOTAL_BUFFER}"]
+    checks.optional(checks.whole(3))("total", total)
+    relation, total = ("<=", PAPERS_TOTAL) if total is None else ("==", int(total))
+    if total > LARGEST_TOTAL:
+        raise InputError(f"total must be at most {LARGEST_TOTAL}, got {total}.")
+    rules = [f"r1 + r2 + r3 {relation} {total}", f"b2 + b3 == {total}"]
     return Problem(
         _simulate,
-        Space(dict.fromkeys(_VARIABLES, range(1, 21)), rules=rules),
+        Space(dict.fromkeys(_VARIABLES, range(1, total + 1)), rules=rules),
         direction="maximize",
         objective="throughput",
         version="buffer_allocation",
         exact=_exact,
-        optimum=_optimum(),
+        optimum=_optimum(total),
     )
 
 
@@ -75,14 +84,26 @@ def _throughput(*solution: int) -> float:
 
 
 @cache
-def _optimum() -> float:
-    """A faster server never lowers throughput, and a line reversed has the same throughput."""
-    return max(
-        _throughput(r1, TOTAL_RATE - r1 - r3, r3, b2, TOTAL_BUFFER - b2)
-        for r1 in range(1, TOTAL_RATE)
-        for r3 in range(r1, TOTAL_RATE - r1)
-        for b2 in range(1, TOTAL_BUFFER)
-    )
+def _optimum(total: int) -> float:
+    """A faster server never lowers throughput, and a line reversed has the same throughput. No
+    line outdoes two of its neighboring servers alone, so few lines need to be solved."""
+    r1, r3, b2 = np.mgrid[1:total, 1:total, 1:total].reshape(3, -1)
+    lines = np.array([r1, total - r1 - r3, r3, b2, total - b2])[:, (r1 <= r3) & (r1 + r3 < total)]
+    r1, r2, r3, b2, b3 = lines
+    ceilings, best = np.minimum(_of_pair(r1, r2, b2), _of_pair(r2, r3, b3)), 0.0
+    for place in np.argsort(-ceilings):
+        if ceilings[place] < best:
+            break
+        best = max(best, _throughput(*lines[:, place].tolist()))
+    return best
+
+
+def _of_pair(first: np.ndarray, second: np.ndarray, buffer: np.ndarray) -> np.ndarray:
+    """The throughput of two servers: an M/M/1 queue with room for `buffer` + 1."""
+    slow, fast = np.minimum(first, second), np.maximum(first, second)
+    ratio = np.where(slow < fast, slow / fast, 0.0)
+    states = np.where(slow < fast, (1 - ratio ** (buffer + 2)) / (1 - ratio), buffer + 2)
+    return fast * (1 - 1 / states)
 
 
 @jit()
@@ -94,30 +115,32 @@ def _solve_chain(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
     """
     width = b3 + 2
     size = (b2 + 2) * width - 1  # the last pair would put b2 + 1 jobs in the second buffer
-    rates = np.zeros((size, size))
+    band = np.zeros((size, 2 * width + 1))  # the rate from s to t is at [s, width + t - s]
     for state in range(size):
         second, third = divmod(state, width)
         if second + (third > b3) <= b2:
-            rates[state, state + width] = r1
+            band[state, 2 * width] = r1
         if second > 0 and third <= b3:
-            rates[state, state - width + 1] = r2
+            band[state, 1] = r2
         if third > 0:
-            rates[state, state - 1] = r3
+            band[state, width - 1] = r3
     for state in range(size - 1, 0, -1):
-        low = max(0, state - width)
-        leaving = 0.0
-        for target in range(low, state):
-            leaving += rates[state, target]
-        for source in range(low, state):
-            rates[source, state] /= leaving
-            for target in range(low, state):
-                rates[source, target] += rates[source, state] * rates[state, target]
+        below = min(state, width)
+        exits = band[state, width - below : width]
+        leaving = exits.sum()
+        for back in range(1, below + 1):
+            rates = band[state - back, width + back - below :]
+            share = rates[below] = rates[below] / leaving
+            for target in range(below):
+                rates[target] += share * exits[target]
     weights = np.zeros(size)
     weights[0] = total = 1.0
     busy = 0.0
     for state in range(1, size):
         for source in range(max(0, state - width), state):
-            weights[state] += weights[source] * rates[source, state]
+            weights[state] += weights[source] * band[source, width + state - source]
         total += weights[state]
         busy += weights[state] * (state % width > 0)
+        if total > 1e200:  # behind a fast first server, each state outweighs the last by far
+            weights, busy, total = weights / total, busy / total, 1.0
     return r3 * busy / total

@@ -51,6 +51,25 @@ def test_buffer_has_both_published_optima():
     assert values[6, 7, 7, 13, 7] == pytest.approx(5.7715, abs=5e-5)
 
 
+@pytest.mark.parametrize(("total", "size", "best"), [(20, 3249, 5.776), (50, 57_624, 15.70)])
+def test_buffer_has_the_larger_sizes(total, size, best):
+    problem = problems.buffer_allocation(total=total)
+    assert problem.space.size == size
+    assert problem.true_optimum == pytest.approx(best, abs=0.005)
+
+
+def test_the_largest_buffer_problem_is_exact_at_its_extremes():
+    problem, rng = problems.buffer_allocation(total=128), np.random.default_rng(1)
+    assert problem.space.size == 1_016_127
+    assert problem.true_optimum == pytest.approx(41.66, abs=0.005)
+    flooded = line(126, 1, 1, 127, 1)  # two equal servers with three states
+    assert problem.true_value(flooded) == pytest.approx(2 / 3)
+    assert problem.true_value(line(1, 1, 126, 1, 127)) == pytest.approx(2 / 3)
+    x = line(60, 40, 28, 1, 127)
+    throughputs = np.array([problem.simulate(x, rng)["throughput"] for _ in range(2000)])
+    assert_mean(1 / throughputs, 1 / problem.true_value(x))
+
+
 @pytest.mark.parametrize("x", [line(6, 7, 7, 12, 8), line(9, 5, 6, 1, 19), line(3, 9, 4, 19, 1)])
 def test_buffer_simulation_has_the_exact_time_between_units(x):
     problem, rng = problems.buffer_allocation(), np.random.default_rng(1)
@@ -91,5 +110,8 @@ def test_a_pickled_problem_gives_the_same_outputs_from_the_same_stream(name):
 def test_bad_options_are_named():
     with pytest.raises(InputError, match="backlog_at_most"):
         problems.inventory(backlog_at_most=5)
+    for total in (2, 129, 50.5):
+        with pytest.raises(InputError, match="total"):
+            problems.buffer_allocation(total=total)
     with pytest.raises(InputError, match="customers"):
         problems.mm1(customers=0)
