@@ -17,10 +17,11 @@ from ovs.files import numbers
 from ovs.files.grid import fold
 from ovs.files.options import Reading
 from ovs.files.table import Record, read_records
+from ovs.space.text import as_text
 from ovs.store.saved import Row, Saved
 
 _FAILED = re.compile(r"failed\b[\s:]*(.*)", re.IGNORECASE)
-_ROUNDED = 1e-6
+_ROUNDED = 1e-5
 """How far a spreadsheet may move a number by saving only the digits that it shows."""
 
 
@@ -71,7 +72,7 @@ class Sheet:
         )
 
     def _values(self, solution: dict[str, Any]) -> list[Any]:
-        return [solution.get(name) for name in self._variables]
+        return [_cell(solution.get(name)) for name in self._variables]
 
     def read(self, paths: Sequence[str | Path], reading: Reading) -> Filled:
         filled = Filled()
@@ -152,7 +153,7 @@ class Sheet:
     ) -> list[Row]:
         cell = record.text(column)
         values = [row.seed if variable is None else row.solution.get(variable) for row in rows]
-        kept = [row for row, value in zip(rows, values, strict=True) if _spells(cell, value)]
+        kept = [row for row, value in zip(rows, values, strict=True) if _spells(cell, _cell(value))]
         if not kept:
             raise InputError(
                 f"{record.where}: {column} is {cell!r}, but row {rows[0].id} was asked for with "
@@ -160,6 +161,10 @@ class Sheet:
                 "Otherwise the columns were sorted apart, or the file is another store's."
             )
         return kept
+
+
+def _cell(value: Any) -> Any:
+    return as_text(value) if isinstance(value, tuple | list) else value
 
 
 def _readings(cell: str) -> set[float]:

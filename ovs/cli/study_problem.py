@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import inspect
-import re
 from collections.abc import Mapping
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from attrs import evolve
 
-from ovs import checks
 from ovs.cli.loading import is_reference, load, path_in
 from ovs.cli.recipes import Recipe, parameters_of
 from ovs.cli.study_file import check_keys, misplaced
+from ovs.cli.study_variables import RANGE, check_table, read_variable
 from ovs.errors import InputError
 from ovs.execution.command import Command
 from ovs.model.problem import Constraint, Problem
 from ovs.problems import BUILT_IN
-from ovs.space.discrete import MOST_LISTED_VALUES
 from ovs.space.space import Space
 
-_RANGE = "{ min = 1, max = 10 }"
 _CONSTRAINT = '{ name = "wait", at_most = 5, tolerance = 0.2 }'
+_BOUNDS = "{ share_late = [0, 1], wait = { min = 0 } }"
 _NEEDED = {
-    "variables": f"a heading [variables], and under it lines such as servers = {_RANGE}",
+    "variables": f"a heading [variables], and under it lines such as servers = {RANGE}",
     "direction": 'direction = "minimize" or "maximize"',
 }
 
@@ -34,7 +31,9 @@ _NEEDED = {
 def read_problem(keys: Mapping[str, Any], folder: Path) -> Problem:
     given = {k: keys[k] for k in ("direction", "objective", "vectorized", "version") if k in keys}
     if "track" in keys:
-        given["track"] = as_list(keys["track"])
+        given["track"] = "all" if keys["track"] == "all" else as_list(keys["track"])
+    if "bounds" in keys:
+        given["bounds"] = _bounds(keys["bounds"])
     if "constraints" in keys:
         given["constraints"] = [_constraint(table) for table in as_list(keys["constraints"])]
     variables = _variables(keys.get("variables", {}))
@@ -103,7 +102,7 @@ def _takes_only(settings: Mapping[str, Any], function: Any) -> bool:
 
 
 def _command(table: dict[str, Any], folder: Path) -> Command:
-    _check_table(
+    check_table(
         "model", table, ["name", "command", "output"], ["command"], '{ command = ["./run"] }'
     )
 
@@ -117,53 +116,27 @@ def _command(table: dict[str, Any], folder: Path) -> Command:
     return Command(args, output=table.get("output"), folder=folder)
 
 
-def _check_table(what: str, table: Any, known: list[str], needed: list[str], example: str) -> None:
-    if not isinstance(table, dict):
-        raise InputError(f"Write {what} as {example}; got {table!r}.")
-    check_keys(table, known, f"{what[0].upper()}{what[1:]} has the unknown key")
-    for key in needed:
-        if key not in table:
-            raise InputError(f"There is no {key} in {what}. Write it as {example}.")
-
-
 def _constraint(table: Any) -> Constraint:
     known = list(inspect.signature(Constraint).parameters)
-    _check_table("a constraint", table, known, ["name", "tolerance"], _CONSTRAINT)
+    check_table("a constraint", table, known, ["name", "tolerance"], _CONSTRAINT)
     return Constraint(**table)
+
+
+def _bounds(table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(f"Write bounds as {_BOUNDS}; got {table!r}.")
+    bounds = {}
+    for name, ends in table.items():
+        if isinstance(ends, dict):
+            check_table(f"the bounds of {name!r}", ends, ["min", "max"], [], _BOUNDS)
+            ends = [ends.get("min"), ends.get("max")]
+        elif not isinstance(ends, list) or len(ends) != 2:
+            raise InputError(f"Write bounds as {_BOUNDS}; got {name} = {ends!r}.{misplaced(name)}")
+        bounds[name] = ends
+    return bounds
 
 
 def _variables(table: Any) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"Give variables as {_NEEDED['variables']}; got {table!r}.")
-    return {name: _values(name, given) for name, given in table.items()}
-
-
-def _values(name: str, given: Any) -> Any:
-    if name == "rules" and re.search("[<=>]", str(given)):
-        raise InputError(f"rules stands among the variables.{misplaced(name)}")
-    if isinstance(given, list):
-        return given
-    if not isinstance(given, dict):
-        raise InputError(
-            f"The variable {name!r} must be a list of values or a range such as {_RANGE}; "
-            f"got {given!r}.{misplaced(name)}"
-        )
-    _check_table(f"the range of {name!r}", given, ["min", "max", "step"], ["min", "max"], _RANGE)
-    low, high, step = given["min"], given["max"], given.get("step", 1)
-    checks.finite(f"The min of {name!r}", low)
-    checks.finite(f"The max of {name!r}", high)
-    checks.positive(f"The step of {name!r}", step)
-    if low > high:
-        raise InputError(f"The variable {name!r} has no values: min {low} is above max {high}.")
-    if all(isinstance(number, int) for number in (low, high, step)):
-        return range(low, high + 1, step)
-    if "step" not in given:
-        raise InputError(f"The range of {name!r} is not of whole numbers, so it needs a step.")
-    low, high, step = (Fraction(str(number)) for number in (low, high, step))  # 0.1 + 0.2 is 0.3
-    count = (high - low) // step + 1
-    if count > MOST_LISTED_VALUES:
-        raise InputError(
-            f"The variable {name!r} has more than {MOST_LISTED_VALUES:,} values. Use a larger "
-            "step, or a range of whole numbers that the model scales."
-        )
-    return [float(low + index * step) for index in range(count)]
+    return {name: read_variable(name, given) for name, given in table.items()}

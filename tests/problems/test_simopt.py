@@ -1,4 +1,4 @@
-"""The SimOpt adapter on each of SimOpt's discrete problems. Most tests need simoptlib."""
+"""The SimOpt adapter on each of SimOpt's problems. Most tests need simoptlib."""
 
 import pickle
 import sys
@@ -9,7 +9,7 @@ import pytest
 import ovs
 from ovs.errors import InputError
 from ovs.problems import simopt
-from ovs.space.space import lattice_of
+from ovs.space.space import domain_of
 
 DISCRETE = [
     "AMUSEMENTPARK-1",
@@ -19,6 +19,11 @@ DISCRETE = [
     "HOTEL-1",
     "RMITD-1",
     "TABLEALLOCATION-1",
+]
+CONTINUOUS = [
+    *("AMBULANCE-1", "CHESS-1", "CNTNEWS-1", "CONTAM-2", "DYNAMNEWS-1", "EXAMPLE-1", "FACSIZE-1"),
+    *("FACSIZE-2", "FIXEDSAN-1", "IRONORE-1", "IRONORECONT-1", "MM1-1", "NETWORK-1"),
+    *("PARAMESTI-1", "SAN-1", "SAN-2", "SSCONT-1"),
 ]
 
 
@@ -33,22 +38,23 @@ def test_a_missing_library_is_named(monkeypatch):
         simopt("HOTEL-1")
 
 
-def test_every_discrete_problem_is_covered(directory):
+def test_every_problem_is_covered(directory):
     names = [name for name, kind in directory.items() if kind.variable_type.name == "DISCRETE"]
     assert sorted(names) == DISCRETE
+    assert set(directory) - {*DISCRETE, *CONTINUOUS} == {"ERM-EXAMPLE-1"}  # its data is not shipped
 
 
-@pytest.mark.parametrize("name", DISCRETE)
+@pytest.mark.parametrize("name", DISCRETE + CONTINUOUS)
 def test_the_space_has_simopts_constraints(directory, name):
     source, space = directory[name](), simopt(name).space
     rng = np.random.default_rng(1)
-    assert dict(zip(space.names, source.factors["initial_solution"], strict=True)) in space
+    assert tuple(simopt(name).start.values()) == tuple(source.factors["initial_solution"])
     for x in space.sample(rng, 50) + ovs.Space(space.variables).sample(rng, 50):
         assert (x in space) == source.check_deterministic_constraints(tuple(x.values()))
 
 
 @pytest.mark.usefixtures("directory")
-@pytest.mark.parametrize("name", DISCRETE)
+@pytest.mark.parametrize("name", [*DISCRETE, "SAN-2", "NETWORK-1"])
 def test_outputs_depend_on_the_solution_and_the_stream_alone(name):
     problem = simopt(name)
     x, other = problem.space.sample(np.random.default_rng(1), 2)
@@ -61,12 +67,25 @@ def test_outputs_depend_on_the_solution_and_the_stream_alone(name):
 
 
 @pytest.mark.usefixtures("directory")
-@pytest.mark.parametrize("name", DISCRETE)
+@pytest.mark.parametrize("name", DISCRETE + CONTINUOUS)
 def test_the_corners_of_the_space_can_be_simulated(name):
     problem, rng = simopt(name), np.random.default_rng(1)
-    lattice = lattice_of(problem.space)
-    for corner in lattice.repair([0 * lattice.sizes, lattice.sizes], rng):
-        assert np.isfinite(list(problem.simulate(lattice.decode(corner), rng).values())).all()
+    domain = domain_of(problem.space)
+    corners = domain.repair(domain.from_unit([[0] * domain.width, [1] * domain.width]), rng)
+    assert len(corners) == 2
+    for corner in domain.solutions(corners):
+        assert np.isfinite(list(problem.simulate(corner, rng).values())).all()
+
+
+@pytest.mark.usefixtures("directory")
+def test_a_chance_constraint_is_on_zeros_and_ones():
+    problem = simopt("FACSIZE-1")
+    assert [str(constraint) for constraint in problem.constraints] == ["constraint1 <= 0.05"]
+    for capacity, stockout in ((50.0, 1), (600.0, 0)):
+        x = dict.fromkeys(problem.space.names, capacity)
+        outputs = problem.simulate(x, np.random.default_rng(1))
+        assert outputs == {"objective": 3 * capacity, "constraint1": stockout}
+    assert simopt("FACSIZE-1", bounds=[(0, 250.5)] * 3).start is None
 
 
 @pytest.mark.slow
@@ -96,7 +115,8 @@ def test_options_reach_the_problem():
     ("name", "options", "message"),
     [
         ("hotel-1", {}, "Did you mean 'HOTEL-1'"),
-        ("CNTNEWS-1", {}, "discrete"),
+        ("CNTNEWS-1", {"bounds": [(0, np.inf)]}, "finite numbers"),
+        ("ERM-EXAMPLE-1", {}, "cannot read the data"),
         ("DUALSOURCING-1", {"bounds": [(0, 9)]}, "2 pairs"),
         ("DUALSOURCING-1", {"bounds": [(0, 9), (9, 0)]}, "2 pairs"),
         ("DUALSOURCING-1", {"bounds": [(0, 9), (0, 9.5)]}, "whole numbers"),
