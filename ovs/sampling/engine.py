@@ -109,9 +109,9 @@ class Engine:
         return engine
 
     @contextmanager
-    def anew(self, rows: np.ndarray) -> Iterator[Engine]:
+    def anew(self, rows: np.ndarray, origin: int | None = None) -> Iterator[Engine]:
         """An engine `apart` with fresh streams. What it observes joins the cache afterwards."""
-        origin = self.sums.fresh_origin
+        origin = self.sums.fresh_origin if origin is None else origin
         if self._purpose == Purpose.FRESH:  # a restart within a visit that is itself fresh
             origin = max(origin, self._origin + self.drawn)
         fresh = self.apart(rows, Purpose.FRESH, origin)
@@ -119,7 +119,9 @@ class Engine:
             yield fresh
         finally:
             a.merge(self.arrays, rows, fresh.arrays)
-            self.sums.fresh_origin = max(origin + fresh.drawn, fresh.sums.fresh_origin)
+            self.sums.fresh_origin = max(
+                origin + fresh.drawn, fresh.sums.fresh_origin, self.sums.fresh_origin
+            )
             self.arrays.counters[a.LAST_ROW] = -1
 
     def _want(self, rows: np.ndarray, targets: ArrayLike) -> None:
