@@ -1,4 +1,4 @@
-"""The benchmark suite: ten problems, and one way to score any method's answer.
+"""The benchmark suite: 22 problems, and one way to score any method's answer.
 
     case = SUITE["inventory"]
     result = ovs.optimize(case.problem, budget=2000, delta=case.delta)
@@ -17,7 +17,9 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import suite_continuous as continuous
 import suite_models as models
+import suite_surfaces as surfaces
 from attrs import frozen
 
 from ovs import problems
@@ -124,15 +126,36 @@ SUITE = {
         Case("DUALSOURCING-1", models.dual_sourcing, delta=2.0, estimated=True),
         Case("CONTAM-1", models.contamination, delta=0.5),  # small enough to score in full
         Case("HOTEL-1", models.hotel, delta=250.0, estimated=True),
+        Case("smooth", surfaces.smooth, delta=0.1),
+        Case("coupled", surfaces.coupled, delta=0.2),
+        Case("kinked", surfaces.kinked, delta=0.2),
+        Case("lopsided", surfaces.lopsided, delta=0.2),
+        Case("basin", surfaces.basin, delta=0.2),
+        Case("switches", surfaces.switches, delta=0.5),
+        Case("order", surfaces.order, delta=20.0),
+        Case("subset", surfaces.subset, delta=1.0),
+        Case("chance", surfaces.chance, delta=5.0),
+        Case("SAN-1", continuous.activity_network, delta=0.2, estimated=True),
+        Case("SSCONT-1", continuous.continuous_inventory, delta=5.0, estimated=True),
+        Case("PARAMESTI-1", continuous.parameter_estimation, delta=0.05, estimated=True),
     )
 }
+HELD_OUT = (
+    *("call-centre", "unordered", "DUALSOURCING-1", "CONTAM-1", "HOTEL-1"),
+    *("smooth", "kinked", "subset", "chance", "SSCONT-1", "PARAMESTI-1"),
+)
+"""The problems that are not run while the default search is being tuned."""
 
 
 def steps_from(case, x):
     """Changes to `x`: one variable by a step or to either end, or a unit from one to another."""
     for name, values in case.variables.items():
-        near = (x[name] + step for step in (-16, -4, -1, 1, 4, 16))
-        yield from ({name: value} for value in (*near, values[0], values[-1]))
+        if isinstance(values, range):
+            near = (x[name] + step for step in (-16, -4, -1, 1, 4, 16))
+            yield from ({name: value} for value in (*near, values[0], values[-1]))
+        else:
+            steps = (values.high - values.low) * np.outer([-1, 1], [3e-2, 5e-3, 1e-3, 2e-4]).ravel()
+            yield from ({name: round(x[name] + step, 6)} for step in steps.tolist())
     if len(x) <= MOST_TO_EXCHANGE:
         yield from ({a: x[a] + 1, b: x[b] - 1} for a, b in permutations(x, 2))
 

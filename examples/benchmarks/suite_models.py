@@ -13,8 +13,7 @@ import numpy as np
 from attrs import frozen
 from numba import njit
 
-from ovs.model.problem import Constraint, Problem
-from ovs.space.space import Space
+from ovs import Constraint, Problem, Space
 
 SCORING_SEED = 987_654_321
 
