@@ -65,8 +65,8 @@ class SearchContext:
         self.verdicts: dict[int, int] = {}
         self.beliefs: Beliefs | None = None
         self.predict: Callable[[list[Solution]], tuple[np.ndarray, np.ndarray]] | None = None
-        """The mean scores of solutions and their standard errors, by the search's own model."""
-        self.earlier, self.start_is_given = earlier, start is not None
+        """Means and standard errors by the search's own model, a column per measure."""
+        self.earlier = earlier
         self.best_of_all: int | None = None
         self._alpha = alpha
         self._handles: dict[tuple[Any, ...], int] = {}
@@ -188,9 +188,13 @@ class SearchContext:
         """The solutions that hold observations and are not excluded."""
         return self.sampler.usable(self._sums.sampled())
 
+    def own(self) -> np.ndarray:
+        """Those of them that belong to this space."""
+        return np.setdiff1d(self.sampled(), self._foreign)
+
     def recall(self, incumbent: int = -1) -> Beliefs:
         """Beliefs from the cache about its best solutions of this space, the incumbent first."""
-        return from_cache(self.sampler, np.setdiff1d(self.sampled(), self._foreign), incumbent)
+        return from_cache(self.sampler, self.own(), incumbent)
 
     def _resolution(self, handles: np.ndarray) -> float:
         """A delta for a user who gave none: a share of the noise that shrinks with the effort."""

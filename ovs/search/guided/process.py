@@ -2,163 +2,147 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from ovs.search.guided.encoding import Encoding, Inputs, norms, squared_distances
+from ovs.search.guided.encoding import Encoding, Inputs
+from ovs.search.guided.kernel import Kernel
 
-_COMMON = 4
-"""The hyperparameters are logarithms. The first four are the variances of the smooth part, the
-fine part, the trends, and each solution's own deviation. Then come the odds of the noise's share
-that is common, each variable's length scale, and the variance of each variable's effects."""
+SMOOTH, FINE, PAIRS, ROUGH, POOR, FAR, NOISE, SHIFT, WAVE = range(9)
+"""The first hyperparameters, all logarithms: the kernel's four variances; the error allowed for in
+poor values and in far ones; a factor on the noise; and the odds of its shares that common random
+numbers make the same everywhere, and alike nearby. Then come each variable's length scale, and
+the variance of each group of features."""
+_SCALARS = 9
 
-_FINER = 8
-_LEVEL = 4.0
-_JITTER = 1e-9
+JITTER = 1e-10
+_LEAST_ERROR = 1e-7
+_WIDEST_ODDS = 7.0
+
+
+class Data(NamedTuple):
+    """`noise` is the variance of a single observation, and `counts` their number. `poor` and `far`
+    are the patterns of the errors that are allowed for besides."""
+
+    inputs: Inputs
+    targets: np.ndarray
+    noise: np.ndarray
+    counts: np.ndarray
+    poor: np.ndarray
+    far: np.ndarray
+
+    def at(self, rows: np.ndarray) -> Data:
+        return Data(self.inputs.at(rows), *(values[rows] for values in self[1:]))  # type: ignore[index]
 
 
 class Process:
-    """The sum of a smooth Matérn 5/2 process, a fine one for ripples, additive effects, trends
-    common to the variables, and a deviation of each solution's own. The additive part is what can
-    be learnt of many variables from few points. Targets should be of the order of 1."""
+    """The marginal likelihood decides how much of a measure is smooth, rippled, additive, pairwise
+    or noise. Targets should be of the order of 1. A
+    `guess` is a last feature, of which the targets may be a multiple."""
 
-    def __init__(self, encoding: Encoding) -> None:
-        d = encoding.variables
-        self._encoding = encoding
-        self._lengths, self._effects = slice(5, 5 + d), slice(5 + d, 5 + 2 * d)
-        scalars = [1 / d, 0.02 / d**2, 0.1 / d**1.5, 1e-4, 1.0]
-        self._usual = np.log([*scalars, *[0.35 * np.sqrt(d)] * d, *[2 / d] * d])
+    def __init__(self, encoding: Encoding, *, local: bool, crn: bool, guess: bool) -> None:
+        d, self._crn = encoding.variables, crn
+        self._place_owners, self._feature_owners = encoding.place_owners, encoding.feature_owners
+        self._lengths, self._effects = (slice(_SCALARS + i, _SCALARS + d + i) for i in (0, d))
+        unknown = 0.1 if guess else 1.0
+        amplitudes = np.array([(0.2 if local else 1) / d, 0.02 / d**2, 0.3 * (12 / d) ** 2])
+        scalars = [*unknown * amplitudes, 1e-4, 1e-4 if local else 0.005, 1e-3, 1.0, 1.0, 1.0]
+        groups = unknown * np.concatenate([np.full(d, (0.5 if local else 2) / d), encoding.shared])
+        if guess:
+            self._feature_owners = np.append(self._feature_owners, len(groups))
+            groups = np.append(groups, 1.0)
+        self._usual = np.log([*scalars, *[0.35 * np.sqrt(d)] * d, *groups])
+        self._widths = np.full(len(self._usual), 2.5)
+        self._widths[[SMOOTH, SHIFT, WAVE]] = 2.0, 3.0, 3.0
         self._theta = self._usual.copy()
-        self._steps, self._signs = np.full(len(self._theta), 0.25), np.zeros(len(self._theta))
+        self._steps, self._signs = np.full(len(self._theta), 0.3), np.zeros(len(self._theta))
 
-    def fit(
-        self,
-        inputs: Inputs,
-        targets: np.ndarray,
-        noise: np.ndarray,
-        common: np.ndarray | None,
-        sweeps: int,
-    ) -> None:
-        """Condition on targets with variances `noise`. `common` is their covariance if common
-        random numbers were to work perfectly."""
-        self._centre = targets.mean()
+    def learn(self, data: Data, sweeps: int, doubt_of_noise: float) -> None:
+        """`doubt_of_noise` is the deviation of the logarithm of the factor on the noise."""
+        self._widths[NOISE] = doubt_of_noise
         for _ in range(sweeps):
-            self._ascend(self._condition(inputs, targets - self._centre, noise, common))
+            self._ascend(self.gradient(data))
+        self._read()
 
-    def _condition(
-        self, inputs: Inputs, targets: np.ndarray, noise: np.ndarray, common: np.ndarray | None
-    ) -> np.ndarray:
-        """Factor the covariance, and return the gradient of the log marginal likelihood."""
-        encoding, values = self._encoding, np.exp(self._theta)
-        smooth, fine, self._trend, self._rough = values[:_COMMON]
-        self._amplitudes = smooth, fine
-        self._stretch = np.sqrt(5) / values[self._lengths][encoding.place_owners]
-        self._spread = np.sqrt(values[self._effects])[encoding.effect_owners]
-        self._places, self._features = places, features = self._scaled(inputs)
+    def _read(self) -> None:
+        self._values = values = np.exp(self._theta)
+        stretch = np.sqrt(5) / values[self._lengths][self._place_owners]
+        spread = np.sqrt(values[self._effects.start :])[self._feature_owners]
+        self.kernel = Kernel(*values[: ROUGH + 1], stretch, spread)  # type: ignore[call-arg]
+        self.noise_factor = values[NOISE]
+        odds = values[[SHIFT, WAVE]] * self._crn
+        self.common_shares = odds / (1 + odds.sum())
 
-        distances = _distances(places, places)
-        decay = np.exp(-distances)
-        slopes = (1 + distances) * decay
-        correlations = slopes + distances**2 * decay / 3
-        detail, fine_decay = _detail(distances, decay)
-        slopes = smooth / 3 * slopes + fine * _FINER**2 * fine_decay
-        covariance = smooth * correlations + fine * detail + features @ features.T
-        share = values[_COMMON] / (1 + values[_COMMON])
-        if common is not None:
-            common = common * correlations
-            np.fill_diagonal(common, 0)
-            covariance += share * common
-        covariance.flat[:: len(noise) + 1] += noise + self._rough + _JITTER * smooth
-        self._whitener = whitener = lapack.dtrtri(cholesky(covariance), lower=1)[0]
+    def errors(self, data: Data) -> np.ndarray:
+        """The variance of each target around its solution's mean."""
+        return self.noise_factor * data.noise / data.counts + self.misfit(data.poor, data.far)
+
+    def misfit(self, poor: np.ndarray, far: np.ndarray) -> np.ndarray:
+        return self._values[POOR] * poor + self._values[FAR] * far + _LEAST_ERROR**2
+
+    def common(self, data: Data, alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The covariances of the noise if all of it were a shift, and if all were a wave."""
+        unit = np.sqrt(self.noise_factor * data.noise)
+        shift = np.outer(unit, unit) / np.maximum.outer(data.counts, data.counts)
+        np.fill_diagonal(shift, 0)
+        return shift, shift * alike
+
+    def covariance(self, data: Data) -> tuple[np.ndarray, ...]:
+        """The targets' covariance, and then the rest of `Kernel.parts`."""
+        total, *parts = self.kernel.parts(data.inputs)
+        own = self.kernel.rough + JITTER * total.diagonal()
+        if self._crn:
+            shift, wave = self.common(data, parts[0])
+            total += self.common_shares[0] * shift + self.common_shares[1] * wave
+        total.flat[:: len(total) + 1] += self.errors(data) + own
+        return total, *parts
+
+    def gradient(self, data: Data) -> np.ndarray:
+        """The gradient of the log marginal likelihood (Rasmussen and Williams 2006, 5.4.1). It
+        leaves each datum's leverage, and its share in the evidence on the noise."""
+        self._read()
+        kernel, values = self.kernel, self._values
+        covariance, smooth, fine, pairs, slopes = self.covariance(data)
+        whitener = inverse_factor(covariance)
         precision = whitener.T @ whitener
-        self._weights = precision @ targets
-        self._coefficients = features.T @ self._weights
-        self.leverages = 1 - (noise + self._rough) * precision.diagonal()
+        weights, diagonal = precision @ data.targets, precision.diagonal()
+        self.log_likelihood = np.log(whitener.diagonal()).sum() - data.targets @ weights / 2
+        noise = self.noise_factor * data.noise / data.counts
+        self.leverages = 1 - (self.errors(data) + kernel.rough) * diagonal
+        self.noise_squares, self.noise_df = noise * weights**2, noise * diagonal
 
-        pull = np.outer(self._weights, self._weights) - precision
-        bent = pull * slopes
-        by_place = (places * (bent.sum(axis=1)[:, None] * places - bent @ places)).sum(axis=0)
-        by_feature = (features * (pull @ features)).sum(axis=0)
-        effects = len(encoding.effect_owners)
-        scalars = [
-            smooth * np.vdot(pull, correlations),
-            fine * np.vdot(pull, detail),
-            by_feature[effects:-1].sum(),
-            self._rough * pull.trace(),
-            0.0 if common is None else share * (1 - share) * np.vdot(pull, common),
-        ]
-        by_length = np.bincount(encoding.place_owners, by_place) * 2
-        by_effect = np.bincount(encoding.effect_owners, by_feature[:effects])
-        return np.concatenate([scalars, by_length, by_effect]) / 2
+        pull = np.outer(weights, weights) - precision
+        own = pull.diagonal()
+        scalars = [np.vdot(pull, part) for part in (smooth, fine, pairs)]
+        scalars += [own.sum(), own @ data.poor, own @ data.far]
+        scalars = [*values[:NOISE] * scalars, own @ noise, 0.0, 0.0]
+        if self._crn:
+            by_share = self.common_shares * [np.vdot(pull, c) for c in self.common(data, smooth)]
+            scalars[NOISE] += by_share.sum()
+            scalars[SHIFT:] = by_share - self.common_shares * by_share.sum()
+        places, features = data.inputs.places * kernel.stretch, data.inputs.features * kernel.spread
+        slopes *= pull
+        by_place = (places * (slopes.sum(axis=1)[:, None] * places - slopes @ places)).sum(axis=0)
+        by_length = 2 * np.bincount(self._place_owners, by_place)
+        by_group = np.bincount(self._feature_owners, (features * (pull @ features)).sum(axis=0))
+        return np.concatenate([scalars, by_length, by_group]) / 2
 
     def _ascend(self, gradient: np.ndarray) -> None:
         """A step of Rprop (Riedmiller and Braun 1993) on the log posterior. The priors are normal,
         and tie the variables' hyperparameters to one another."""
         offsets = self._theta - self._usual
-        gradient[:5] -= offsets[:5] / np.array([2.0, 2.5, 2.5, 2.5, 2.0]) ** 2
+        pulls = offsets / self._widths**2
         for group, within, between in ((self._lengths, 0.6, 1.0), (self._effects, 1.0, 2.0)):
             mean = offsets[group].mean()
-            gradient[group] -= (offsets[group] - mean) / within**2
-            gradient[group] -= mean / between**2 / len(offsets[group])
-        signs = np.sign(gradient)
-        self._steps = (self._steps * np.where(signs == self._signs, 1.3, 0.6)).clip(0.04, 0.4)
+            pulls[group] = (offsets[group] - mean) / within**2
+            pulls[group] += mean / between**2 / len(offsets[group])
+        signs = np.sign(gradient - pulls)
+        self._steps = (self._steps * np.where(signs == self._signs, 1.3, 0.6)).clip(0.04, 0.6)
         self._signs = signs
-        self._theta = self._usual + (offsets + signs * self._steps).clip(-14, 6)
-        self._theta[_COMMON] = min(self._theta[_COMMON], 4.0)
-
-    def _scaled(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        level = np.full((len(inputs.places), 1), np.sqrt(_LEVEL))
-        features = [inputs.effects * self._spread, inputs.trends * np.sqrt(self._trend), level]
-        return inputs.places * self._stretch, np.hstack(features)
-
-    def means(self, inputs: Inputs) -> np.ndarray:
-        """The posterior means, without the solutions' own deviations."""
-        places, features = self._scaled(inputs)
-        smooth = _kernel(_distances(places, self._places), *self._amplitudes) @ self._weights
-        return self._centre + smooth + features @ self._coefficients
-
-    def posterior(self, inputs: Inputs, known: np.ndarray) -> Posterior:
-        """`known[i]` is point i's place among the data, or -1."""
-        places, features = self._scaled(inputs)
-        distances = _distances(places, self._places)
-        cross = _kernel(distances, *self._amplitudes) + features @ self._features.T
-        seen = np.flatnonzero(known >= 0)
-        cross[seen, known[seen]] += self._rough
-        explained = blas.dtrmm(1.0, self._whitener, cross.T, lower=1).T
-        means = self._centre + cross @ self._weights
-        nearest = distances.argmin(axis=1)
-        return Posterior(means, nearest, places, features, explained, self._amplitudes, self._rough)
-
-
-class Posterior:
-    """The normal distribution of a process at distinct points, and the datum `nearest` each."""
-
-    def __init__(
-        self,
-        means: np.ndarray,
-        nearest: np.ndarray,
-        places: np.ndarray,
-        features: np.ndarray,
-        explained: np.ndarray,
-        amplitudes: tuple[float, float],
-        rough: float,
-    ) -> None:
-        self.means, self.nearest = means, nearest
-        self._places, self._features, self._explained = places, features, explained
-        self._amplitudes, self._rough = amplitudes, rough
-        self.variances = np.maximum(0, sum(amplitudes) + rough + norms(features) - norms(explained))
-
-    def covariance(self, among: np.ndarray) -> np.ndarray:
-        places, features, explained = (
-            self._places[among],
-            self._features[among],
-            self._explained[among],
-        )
-        covariance = _kernel(_distances(places, places), *self._amplitudes) + features @ features.T
-        jitter = _JITTER * covariance.diagonal().max()
-        covariance -= explained @ explained.T
-        covariance.flat[:: len(among) + 1] += self._rough + jitter
-        return covariance
+        steps = self._steps * np.minimum(1, self._widths)
+        self._theta = self._usual + (offsets + signs * steps).clip(-16, _WIDEST_ODDS)
 
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -172,18 +156,5 @@ def cholesky(covariance: np.ndarray) -> np.ndarray:
     return factor
 
 
-def _distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    return np.sqrt(squared_distances(these, those))
-
-
-def _detail(distances: np.ndarray, decay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Matérn 3/2 correlations on a scale eight times finer, and their exponential factor."""
-    decay = np.square(np.square(np.square(np.maximum(decay, 1e-4))))
-    return (1 + _FINER * distances) * decay, decay
-
-
-def _kernel(distances: np.ndarray, smooth: float, fine: float) -> np.ndarray:
-    decay = np.exp(-distances)
-    return (
-        smooth * (1 + distances * (1 + distances / 3)) * decay + fine * _detail(distances, decay)[0]
-    )
+def inverse_factor(covariance: np.ndarray) -> np.ndarray:
+    return lapack.dtrtri(cholesky(covariance), lower=1)[0]

@@ -4,98 +4,91 @@ from __future__ import annotations
 
 import numpy as np
 
+from ovs.search.guided.columns import Columns
 from ovs.search.guided.encoding import Encoding
+from ovs.search.guided.moves import Moves
+from ovs.search.guided.newton import newton_steps
+from ovs.search.guided.region import Region
 from ovs.search.guided.surrogate import Surrogate
-from ovs.space.lattice import Lattice, distinct
+from ovs.space.lattice import distinct
 
-_LONGEST_STEP = 0.4
-_POOL = 320
+_POOL = 280
+_TRIES, _KEPT = 80, 8
+_FEWEST_FOR_NEWTON = 3
 
 
-def spread_out(lattice: Lattice, rng: np.random.Generator, first: np.ndarray, n: int) -> np.ndarray:
-    """`first`, and random points that each lie farthest, of a few tried, from those before."""
-    points = distinct(np.concatenate([first[None], lattice.sample(rng, 4 * n)]))
-    places = Encoding(lattice)(points).places
+def spread_out(columns: Columns, rng: np.random.Generator, first: np.ndarray, n: int) -> np.ndarray:
+    """The `first` points, and random ones that each lie farthest, of a few, from those before."""
+    domain, first = columns.domain, distinct(first)
+    points = distinct(np.concatenate([first, domain.sample(rng, 3 * n)]))
+    places = Encoding(columns)(domain.unit(points)).places
     chosen, nearest = [0], np.full(len(points), np.inf)
     while len(chosen) < min(n, len(points)):
         nearest = np.minimum(nearest, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
-        chosen.append(int(nearest.argmax()))
+        chosen.append(len(chosen) if len(chosen) < len(first) else int(nearest.argmax()))
     return points[chosen]
 
 
-def perturbed(
-    lattice: Lattice, rng: np.random.Generator, centres: np.ndarray, elite: np.ndarray
-) -> np.ndarray:
-    """A random move from each centre, repaired to meet the rules.
+class Proposals:
+    """The candidates of one step. `elite` holds the best solutions so far."""
 
-    The length of a move and the share of the variables that it changes are log-uniform, so every
-    size of trust region is tried at once. Some moves are differences of `elite` points, which
-    run along ridges and keep linear rules.
-    """
-    n, d = centres.shape
-    sizes = lattice.sizes
-    changed = rng.random((n, d)) < (1 / d) ** rng.random((n, 1))
-    changed[np.arange(n), rng.integers(d, size=n)] = True
-    shortest = min(_LONGEST_STEP, 1 / sizes[lattice.ordered].max(initial=1))
-    lengths = _LONGEST_STEP * (shortest / _LONGEST_STEP) ** rng.random((n, 1))
-    steps = rng.standard_normal((n, d)) * np.maximum(0.8, lengths * sizes)
-    steps = np.copysign(np.maximum(1, np.abs(steps).round()), steps) * changed
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        columns: Columns,
+        region: Region,
+        rng: np.random.Generator,
+        elite: np.ndarray,
+    ) -> None:
+        self._surrogate, self._columns, self._domain = surrogate, columns, columns.domain
+        self._region, self._rng, self._elite = region, rng, elite
+        self._roam = surrogate.region is None
+        self._moves = Moves(columns, rng, elite, region.deviations, [region.axes], roam=self._roam)
 
-    along = np.flatnonzero(rng.random(n) < 0.15)
-    ends = elite[rng.integers(len(elite), size=(2, len(along)))]
-    steps[along] = ((ends[0] - ends[1]) * rng.choice([0.25, 0.5, 1], (len(along), 1))).round()
-    points = centres + steps.astype(np.int64)
-    if not lattice.ordered.all():
-        others = np.where(changed, rng.integers(sizes, size=(n, d)), centres)
-        points = np.where(lattice.ordered, points, others)
-    return lattice.repair(points, rng)
+    def climbed(self, starts: np.ndarray) -> np.ndarray:
+        """Points of high posterior mean, the best first."""
+        columns, domain = self._columns, self._domain
+        points = self._best(starts, self._elite)
+        if len(columns.numeric) >= _FEWEST_FOR_NEWTON:
+            centre = domain.unit(points[:1])[0]
+            steps, contours = newton_steps(self._surrogate, columns, self._region, centre)
+            self._moves.shapes += [] if contours is None else [contours]
+            points = self._best(points, self._allowed(steps, points[0]))
+        others = columns.count - len(columns.numeric)
+        for _ in range(1 + (columns.count >= 8) + (others >= 8) + (columns.count > 24)):
+            centre = points[0]
+            points = self._best(points, self._moves(np.tile(centre, (_TRIES, 1))))
+            if columns.count > 2:
+                points = self._best(points, self._allowed(self._blends(centre, points), centre))
+        return points
 
+    def _blends(self, centre: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Moves that each help tend to help together."""
+        origin = self._domain.unit(centre[None])
+        units, blends = self._domain.unit(points), [origin[0]]
+        for unit in units:
+            blends.append(np.where(blends[-1] == origin[0], unit, blends[-1]))
+        summed = origin + (units - origin).cumsum(axis=0)[1::2]
+        summed[:, self._columns.choices] = units[0, self._columns.choices]
+        return np.concatenate([blends[2:], summed])
 
-def climbed(
-    surrogate: Surrogate,
-    lattice: Lattice,
-    rng: np.random.Generator,
-    starts: np.ndarray,
-    elite: np.ndarray,
-) -> np.ndarray:
-    """Points of high posterior mean, the best first, reached from the best of `starts`."""
-    points = _ranked(surrogate, starts)
-    for _ in range(1 if len(lattice.sizes) < 4 else 2 if len(lattice.sizes) < 12 else 3):
-        centre = points[0]
-        moved = perturbed(lattice, rng, np.tile(centre, (96, 1)), elite)
-        points = _ranked(surrogate, np.concatenate([points[:8], moved]))
-        if len(lattice.sizes) > 2:
-            # Moves that each help tend to help together.
-            blends = np.tile(centre, (9, 1))
-            for count, point in enumerate(points[:8], 1):
-                blends[count] = np.where(blends[count - 1] == centre, point, blends[count - 1])
-            points = _ranked(surrogate, np.concatenate([points[:8], lattice.repair(blends, rng)]))
-    return points[:8]
+    def _allowed(self, units: np.ndarray, like: np.ndarray) -> np.ndarray:
+        points = self._domain.from_unit(units, np.tile(like, (len(units), 1)))
+        return self._domain.repair(points, self._rng)
 
+    def _best(self, *points: np.ndarray) -> np.ndarray:
+        return self._surrogate.ranked(distinct(np.concatenate(points)))[:_KEPT]
 
-def _ranked(surrogate: Surrogate, points: np.ndarray) -> np.ndarray:
-    points = distinct(points)
-    means = surrogate.means(points)
-    return points[np.lexsort([-means[:, 0], np.maximum(0, means[:, 1:]).sum(axis=1)])]
-
-
-def pool(
-    lattice: Lattice, rng: np.random.Generator, predicted_best: np.ndarray, elite: np.ndarray
-) -> np.ndarray:
-    """The `predicted_best`, the `elite`, moves from both, and random points."""
-    n = _POOL
-    centres = [
-        np.tile(predicted_best[0], (n // 2, 1)),
-        elite[rng.integers(len(elite), size=n // 4)],
-    ]
-    return distinct(
-        np.concatenate(
-            [
-                predicted_best,
-                elite,
-                lattice.neighbors(predicted_best[0], rng, 16),
-                perturbed(lattice, rng, np.concatenate(centres), elite),
-                lattice.sample(rng, n // 4),
-            ]
-        )
-    )
+    def pool(self, predicted_best: np.ndarray, picks: int) -> np.ndarray:
+        """The `predicted_best`, the elite, moves from both and, for a global model, random points."""
+        domain, rng, elite, n = self._domain, self._rng, self._elite, max(_POOL, 4 * picks)
+        centres = [
+            np.tile(predicted_best[0], (n // 2 if self._roam else 3 * n // 4, 1)),
+            elite[rng.integers(len(elite), size=n // 4)],
+        ]
+        points = [predicted_best, elite, self._moves(np.concatenate(centres))]
+        if not domain.real.all():
+            points.append(domain.neighbors(predicted_best[0], rng, 16))
+        if self._roam:
+            points.append(domain.sample(rng, n // 4))
+        return self._surrogate.trusted(distinct(np.concatenate(points)))

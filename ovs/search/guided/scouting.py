@@ -1,84 +1,98 @@
-"""Cheap looks, free of any model, for basins that the surrogate has smoothed over."""
+"""Cheap looks, free of the fitted models, for basins that those have smoothed over."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ovs.sampling.sampler import Sampler
-from ovs.search.beliefs import measured
+from ovs.search.guided.columns import Columns
 from ovs.search.guided.encoding import Encoding, squared_distances
-from ovs.space.lattice import Lattice
+from ovs.search.guided.moves import Moves
+from ovs.search.guided.noise import Noise
+from ovs.search.guided.records import Records
 
-_RECENT = 1500
-_BEST = 120
-_FAR = 0.25
+_CENTRES = 96
+_MOST_COMPARED = 1200
+_MARGIN = 0.1
 _BLAME = np.array([0.7, 0.2, 0.1])
 
 
 class Scouts:
-    """Half of them go anywhere. The others go round good solutions that lie far from any better
-    one (nearest-better clustering; Preuss 2010), and so climb each basin in turn."""
+    """Half of them fill the widest gaps. The others go where a surface with a short length scale,
+    about that of those gaps, most probably beats the incumbent. A learnt scale would be that of the
+    wide basins, and take a narrow one for noise."""
 
-    def __init__(self, lattice: Lattice, sampler: Sampler, excluded: set[str]) -> None:
-        self._excluded = excluded
-        self._lattice, self._sampler, self._encoding = lattice, sampler, Encoding(lattice)
-        self._seen: dict[int, np.ndarray] = {}
-        self._ever_seen: set[bytes] = set()
+    def __init__(
+        self, columns: Columns, records: Records, noise: Noise, rng: np.random.Generator
+    ) -> None:
+        self._columns, self._records, self._noise, self._rng = columns, records, noise, rng
+        self._encoding = Encoding(columns)
 
-    def note(self, handles: np.ndarray, points: np.ndarray) -> None:
-        self._seen.update(zip(handles.tolist(), points, strict=True))
-        self._ever_seen.update(point.tobytes() for point in points)
-        if len(self._seen) > 2 * _RECENT:
-            kept = [*self._ranked()[:_BEST].tolist(), *list(self._seen)[-_RECENT:]]
-            self._seen = {handle: self._seen[handle] for handle in kept}
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        return self._encoding(self._columns.domain.unit(points)).places
 
-    def have_seen(self, points: np.ndarray) -> np.ndarray:
-        return np.array([point.tobytes() in self._ever_seen for point in points])
-
-    def seem_safe(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def seem_safe(self, points: np.ndarray) -> np.ndarray:
         """False for excluded points, and mostly for those whose nearest known ones are excluded:
-        failures tend to come in regions, of which the surrogate knows nothing."""
-        if not self._excluded:
+        failures tend to come in regions, of which the models know nothing."""
+        records = self._records
+        if not len(records.failed) or not len(points):
             return np.ones(len(points), bool)
-        handles = np.array(list(self._seen))
-        failed = ~np.isin(handles, self._sampler.usable(handles))
-        seen = self._encoding(np.array(list(self._seen.values()))).places
-        nearest = squared_distances(self._encoding(points).places, seen).argsort(axis=1)[:, :3]
-        danger = failed[nearest] @ _BLAME[: nearest.shape[1]]
-        return (rng.random(len(points)) >= danger) & ~(
-            failed[nearest[:, 0]] & self.have_seen(points)
-        )
+        seen = self._encoding(np.concatenate([records.failed, records.units])).places
+        k = min(len(_BLAME), len(seen))
+        nearest = squared_distances(self._places(points), seen).argpartition(range(k), axis=1)
+        danger = (nearest[:, :k] < len(records.failed)) @ _BLAME[:k]
+        return (self._rng.random(len(points)) >= danger) & ~records.have_failed(points)
 
-    def _ranked(self) -> np.ndarray:
-        handles = self._sampler.usable(np.array(list(self._seen)))
-        means, variances = measured(self._sampler, handles)
-        errors = np.sqrt(
-            np.nan_to_num(variances[:, 0]).mean() / self._sampler.counts(handles).clip(1)
-        )
-        violations = np.maximum(0, means[:, 1:] / self._sampler.tolerances).sum(axis=1)
-        return handles[np.lexsort([errors / 2 - means[:, 0], violations])]
+    def send(self, n: int, incumbent: int) -> tuple[np.ndarray, np.ndarray]:
+        """Up to n points to look at; and the row, if any, far from the `incumbent` row, that seems
+        better than it and deserves a thorough look."""
+        columns, records, rng = self._columns, self._records, self._rng
+        domain = columns.domain
+        rows = np.lexsort([-records.handles, records.picked > 0])[:_MOST_COMPARED]
+        rows = np.union1d(rows, incumbent)
+        seen = self._encoding(records.units[rows]).places
+        anywhere = domain.sample(rng, 16 + 2 * n)
+        gaps = squared_distances(self._places(anywhere), seen).min(axis=1)
+        length = max(np.sqrt(np.median(gaps)), 1e-3) * 2 ** rng.uniform(0, 1.5)
+        length /= np.sqrt(max(1, columns.count / 2))
+        wide = rng.binomial(n, 0.5)
+        anywhere = anywhere[np.argsort(-gaps, kind="stable")[:wide]]
 
-    def send(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """About n points to look at."""
-        lattice, near = self._lattice, rng.binomial(n, 0.5)
-        anywhere = lattice.sample(rng, n - near)
-        if not near:
-            return anywhere
-        # Crowds about the incumbent would fill the list, so it takes one solution from each cell.
-        ranked = self._ranked()
-        points = np.array([self._seen[handle] for handle in ranked.tolist()])
-        cells = np.where(lattice.ordered, points // (lattice.sizes // 6 + 1), points)
-        points = points[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
-        points = points[: min(_BEST, len(points) // 2 + 1)]
-        places = self._encoding(points).places
-        distances = squared_distances(places, places)
-        distances[np.triu_indices(len(points))] = np.inf
-        chances = np.minimum(distances.min(axis=1), _FAR**2) / (np.arange(len(points)) + 3)
-        centres = points[rng.choice(len(points), near, p=chances / chances.sum())]
-        reach = rng.uniform(0.03, 0.15, (near, 1)) * lattice.sizes
-        moved = centres + (rng.standard_normal(centres.shape) * np.maximum(reach, 0.5)).round()
-        changed = rng.random(centres.shape) < 1 / len(lattice.sizes)
-        others = np.where(changed, rng.integers(lattice.sizes, size=centres.shape), centres)
-        moved = np.where(lattice.ordered, moved.astype(np.int64), others)
-        points = np.concatenate([lattice.repair(moved, rng), anywhere])
-        return points[self.seem_safe(points, rng)] if len(points) else points
+        heights, errors = self._heights(rows, incumbent)
+        away = squared_distances(seen, seen[rows == incumbent])[:, 0] > (2 * length) ** 2
+        best = np.flatnonzero(away)[np.argsort(-heights[away], kind="stable")[:_CENTRES]]
+        if not len(best):
+            return anywhere[self.seem_safe(anywhere)], best
+        centres = records.points[rows[best]]
+        deviations = np.full(len(columns.numeric), length / np.sqrt(columns.count))
+        near = Moves(columns, rng, centres, deviations, [np.diag(deviations)], roam=False)(
+            np.tile(centres, (1 + n // len(centres), 1))
+        )
+        places = np.concatenate([seen[best], self._places(near)])
+        means, variances = _smoothed(squared_distances(places, seen) / length**2, heights, errors)
+        hopes = ((means - 2 - _MARGIN) / np.sqrt(variances))[len(best) :]
+        near = near[np.argsort(-hopes - 0.3 * rng.standard_normal(len(near)))[: n - wide]]
+        leads = (means - 2)[: len(best)]
+        points = np.concatenate([near, anywhere])
+        return points[self.seem_safe(points)], rows[best[[leads.argmax()] if leads.max() > 0 else []]]
+
+    def _heights(self, rows: np.ndarray, incumbent: int) -> tuple[np.ndarray, np.ndarray]:
+        """Scores and their variances on a scale where a typical solution is 0 and the incumbent 2."""
+        records, counts = self._records, self._records.counts[rows]
+        scores, errors = records.means[rows, 0], self._noise.variances[rows, 0] / counts
+        feasible = (records.fitted[rows, 1:] <= np.maximum(0, records.fitted[incumbent, 1:])).all(1)
+        unpicked = records.picked[rows] == 0
+        typical = np.median(scores[unpicked] if unpicked.any() else scores)
+        top = records.fitted[incumbent, 0]
+        unit = max(top - typical, np.sqrt(np.median(errors))) / 2 or 1.0
+        heights = np.where(feasible, (2 + (scores - top) / unit).clip(-1, 6), -1)
+        return heights, errors / unit**2
+
+
+def _smoothed(
+    squares: np.ndarray, heights: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A standard normal surface with Gaussian correlations, given each datum as if it were alone."""
+    alike = np.exp(np.maximum(-squares / 2, -30))
+    weights = alike / (errors + 1.02 - alike**2)
+    variances = 1 / (1 + np.einsum("ij,ij->i", weights, alike))
+    return weights @ heights / (1 + weights.sum(axis=1)), variances

@@ -1,0 +1,102 @@
+"""How noisy each measure is, from repeated solutions and from the residuals of the fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ovs.search.guided.records import Records
+
+_PRIOR_DF = 20
+"""The weight of the pooled variance against a solution's own. With skewed noise a small sample's
+own is lowest just where its mean is off."""
+_MOST_DF = 30
+_FEWEST_POOLED_DF = 5
+_REPEATS_TO_TRUST_TWO_VALUES = 30
+_REPEATS_TO_TRUST_TIES = 3
+
+
+class Noise:
+    """A measure is `exact` until two observations of one solution differ. One that only ever takes
+    two values is a `chance`, and is exact only after many repeats have agreed.
+
+    `variances` holds, for each row of the records, the variance of one observation. It is pooled
+    over solutions of about the same fitted value, since noise tends to go with the level.
+    """
+
+    def __init__(self, records: Records, declared_chances: np.ndarray, crn: bool) -> None:
+        self._records, self._declared, self._crn = records, declared_chances, crn
+        self._varied = np.zeros(records.measures, bool)
+        self._repeats_at_one_value = np.zeros(records.measures)
+        self._pooled: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def update(self) -> None:
+        records = self._records
+        means, counts = records.means, records.counts[:, None]
+        self.repeats = int(counts.sum()) - len(counts)
+        self._varied |= records.squares.any(axis=0)
+        self.lows, self.highs = means.min(axis=0), means.max(axis=0)
+        spans = self.highs - self.lows
+        self._repeats_at_one_value[spans == 0] = self.repeats
+        self.chance = np.array([self._is_a_chance(m) for m in range(records.measures)])
+        unproven = self.repeats - self._repeats_at_one_value < _REPEATS_TO_TRUST_TWO_VALUES
+        self.exact = ~self._varied & ~(self.chance & (unproven | self._declared))
+
+        self.variances = np.zeros_like(means)
+        self._pooled = [self._pool(measure) for measure in range(records.measures)]
+        for measure in np.flatnonzero(~self.exact):
+            pooled = self.at(records.fitted[:, measure], measure)
+            own = 0 if self.chance[measure] else 1
+            squares, df = own * records.squares[:, measure], own * (records.counts - 1)
+            self.variances[:, measure] = (squares + _PRIOR_DF * pooled) / (df + _PRIOR_DF)
+
+    def _is_a_chance(self, measure: int) -> bool:
+        """Whether every observation was one of two values, on either side of a constraint's limit
+        or, for the score, 1 apart. Only then is each variance the largest that its mean allows."""
+        records, low, high = self._records, self.lows[measure], self.highs[measure]
+        if not (low < 0 < high < low + 1e9 if measure else high - low == 1):
+            return False
+        means = records.means[:, measure]
+        largest = (means - low) * (high - means) * records.counts
+        slack = 1e-9 * (high - low) ** 2 * records.counts
+        return bool((np.abs(largest - records.squares[:, measure]) <= slack).all())
+
+    def _pool(self, measure: int) -> tuple[np.ndarray, np.ndarray]:
+        """Fitted values in ascending order, and the running variance at each."""
+        records = self._records
+        df = np.minimum(records.counts - 1.0, _MOST_DF)
+        squares = records.squares[:, measure] * df / np.maximum(1, records.counts - 1)
+        if not self._crn:  # common noise leaves no residuals
+            df, squares = df + records.misfit_df[:, measure], squares + records.misfit[:, measure]
+        rows = np.flatnonzero(df > 1e-6)
+        if not squares[rows].any():
+            return np.zeros(1), np.zeros(1)
+        rows = rows[records.fitted[rows, measure].argsort(kind="stable")]
+        ends = df[rows].cumsum()
+        middles, reach = ends - df[rows] / 2, max(_FEWEST_POOLED_DF, 1.5 * np.sqrt(ends[-1]))
+        first = ends.searchsorted(middles - reach)
+        last = np.minimum(ends.searchsorted(middles + reach) + 1, len(rows))
+        # Differences of running totals would lose small variances beside huge ones.
+        edges = np.column_stack([first, last]).ravel()
+        totals = np.add.reduceat(np.append(squares[rows], 0), edges)[::2]
+        pooled = totals / (ends[last - 1] - ends[first] + df[rows[first]])
+        return records.fitted[rows, measure], np.maximum(pooled, 0.1 * pooled[pooled > 0].min())
+
+    def at(self, levels: np.ndarray, measure: int) -> np.ndarray:
+        """The variance of one observation at solutions whose means are `levels`."""
+        if self.exact[measure]:
+            return np.zeros(len(levels))
+        if self.chance[measure]:
+            low, high = self.lows[measure], self.highs[measure]
+            return np.maximum((levels - low) * (high - levels), 0.002 * (high - low) ** 2)
+        return np.interp(levels, *self._pooled[measure])
+
+    def wants_a_repeat(self, effort: int) -> bool:
+        """Whether to look at the incumbent again, to tell noise from the surface's own roughness.
+        Where values often tie, agreement says less."""
+        if not self.exact.all():
+            return self.repeats < 1 + effort // 20 or not self._varied.any()
+        scores = self._records.means[:, 0]
+        tied = (self._records.means == self._records.means.round()).all(axis=0).any()
+        tied |= len(np.unique(scores)) < 0.5 * len(scores)
+        doublings = np.log2(max(1, effort / 32))
+        return self.repeats < (_REPEATS_TO_TRUST_TIES + doublings if tied else 1 + doublings // 2)
