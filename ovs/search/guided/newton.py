@@ -61,7 +61,7 @@ def _walls(
     columns: Columns, centre: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ranges and the linear rules, as low <= matrix @ step <= high."""
-    matrix, low, high = columns.domain.linear_rules()
+    matrix, low, high = np.empty((0, len(centre))), np.empty(0), np.empty(0)
     matrix = np.concatenate([np.eye(len(centre))[columns.numeric], matrix])
     low, high = np.append(np.zeros(len(axes)), low), np.append(np.ones(len(axes)), high)
     now, matrix = matrix @ centre, matrix[:, columns.numeric] @ axes.T
