@@ -13,6 +13,9 @@ from ovs.space.real_column import Values
 from ovs.space.real_draws import Draws
 from ovs.space.real_rules import RealRule
 
+_RESTARTS = np.array([0.05, 0.2, 0.5, 1.0, 1.0, 1.0])
+"""How far towards a random point a failed projection starts again."""
+
 
 class Continuum:
     def __init__(self, layout: Layout, rules: Sequence[RealRule]) -> None:
@@ -67,3 +70,21 @@ class Continuum:
             points, mended = group.project(points, own)
             met &= mended
         return points, met
+
+    def mend(self, points: Indices, rng: np.random.Generator) -> tuple[Indices, Mask]:
+        """`project`, with further tries where a rule is flat or its nearest branch is void."""
+        mended, met = self.project(points)
+        if met.all():
+            return mended, met
+        rows = np.flatnonzero(~met)
+        trials = np.repeat(points[rows], len(_RESTARTS), axis=0)
+        shares = self.shares(trials)
+        ways = np.tile(_RESTARTS, len(rows))[:, None] * (rng.random(shares.shape) - shares)
+        failing = np.zeros(trials.shape, bool)
+        for group in self.groups:
+            failing[:, group.columns] = ~group.meets(mended[rows]).repeat(len(_RESTARTS))[:, None]
+        trials, found = self.project(self.shifted(trials, ways * failing[:, self.columns]))
+        found = found.reshape(len(rows), -1)
+        mended[rows] = trials[np.arange(len(rows)) * len(_RESTARTS) + found.argmax(axis=1)]
+        met[rows] = found.any(axis=1)
+        return mended, met

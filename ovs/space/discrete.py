@@ -46,6 +46,10 @@ def plain(value: Any) -> Any:
     return value
 
 
+class Numbers(tuple[Any, ...]):
+    """A variable's numbers once they are read, so that two are not mistaken for a range's ends."""
+
+
 @frozen(eq=False, slots=False)
 class Variable:
     """A name and its values, which ascend if the variable is `ordered`."""
@@ -139,7 +143,7 @@ def read_discrete(name: str, given: Any) -> Variable:
     if isinstance(values, range):
         return Variable(name, values, ordered=True)
     ordered = all(map(is_number, values))
-    return Variable(name, tuple(sorted(values)) if ordered else values, ordered)
+    return Variable(name, Numbers(sorted(values)) if ordered else values, ordered)
 
 
 def _range(name: str, given: range) -> range:

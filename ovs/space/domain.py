@@ -150,6 +150,7 @@ class Domain:
         for _ in range(_STIRRING_ROUNDS):
             steps = rng.standard_normal((n, len(self.continuum.columns)))
             steps *= 1e-3 ** rng.random((n, 1))
+            steps[np.abs(self.continuum.shares(points) + steps - 0.5) > 0.5] = 0
             trials, allowed = self.mend(self.continuum.shifted(points, steps), rng)
             points[allowed] = trials[allowed]
         return points
@@ -202,7 +203,7 @@ class Domain:
         if not self.continuous:
             return mended, allowed
         mended = self.continuum.put(mended, self.continuum.values(points))
-        mended, met = self.continuum.project(mended)
+        mended, met = self.continuum.mend(mended, rng)
         return mended, self._asked(mended, allowed & met)
 
     def repair(self, points: Indices, rng: np.random.Generator) -> Indices:

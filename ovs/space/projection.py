@@ -115,7 +115,8 @@ class Group:
 
     def _newton(self, points: Indices, movable: Mask) -> tuple[Indices, Mask]:
         """Gauss-Newton steps with an active set: a rule that was broken is kept as an equality,
-        and a variable that reached an end stays there, until those contradict each other."""
+        and a variable that reached an end stays there, until those contradict each other.
+        One step more than the rules' tolerance needs takes a point truly inside."""
         always = np.concatenate([self.equalities, [r.equality for r in self.curved]]).astype(bool)
         active, free = self.broken(points) | always, movable.copy()
         rows, met = np.arange(len(points)), np.zeros(len(points), bool)
@@ -132,17 +133,18 @@ class Group:
             values = values - np.nan_to_num((pulls * slopes).sum(axis=1)) * self.scales.slopes(
                 values
             )
-            points[rows] = self.put(points[rows], values)
-            clipped = self.values(points[rows]) != values
-            broken = self.broken(points[rows])
+            moved = self.put(points[rows], values)
+            clipped, broken = self.values(moved) != values, self.broken(moved)
+            done, kept = met[rows], ~met[rows] | ~broken.any(axis=1)
+            points[rows[kept]] = moved[kept]
             # What the ridge absorbs is what the active rules could not do together.
             stuck = _RIDGE * np.abs(pulls).max(axis=(1, 2)) >= 1e-3 * np.abs(gaps).max(axis=1)
             stuck |= (broken & active[rows] & np.isinf(sizes)).any(axis=1)
             stuck &= ~clipped.any(axis=1)
             free[rows] = np.where(stuck[:, None], movable[rows], free[rows] & ~clipped)
             active[rows] = broken | always | (active[rows] & ~stuck[:, None])
-            met[rows], setbacks[rows] = ~broken.any(axis=1), setbacks[rows] + stuck
-            rows = rows[~met[rows] & (setbacks[rows] <= 2 + len(self.rules))]
+            met[rows], setbacks[rows] = done | ~broken.any(axis=1), setbacks[rows] + stuck
+            rows = rows[~done & (setbacks[rows] <= 2 + len(self.rules))]
             if not len(rows):
                 break
         return points, met

@@ -43,8 +43,10 @@ def one_step(
     domain = domain_of(space)
     point = domain.encode(x)
     found = list(islice(_steps(domain, point, share), limit))
-    found.sort(key=lambda pair: (domain.owners[pair[0]], pair[1][pair[0]] > point[pair[0]]))
-    return [_labelled(domain, point, column, other) for column, other in found]
+    steps = [_labelled(domain, point, column, other) for column, other in found]
+    return sorted(
+        steps, key=lambda s: (space.names.index(s.variable), s.move not in ("down", "drop"))
+    )
 
 
 def _steps(domain: Domain, point: Indices, share: float) -> Iterator[tuple[int, Indices]]:

@@ -155,7 +155,7 @@ def read_variables(given: Any) -> dict[str, Kind]:
 
 def _warn_of_bounds(name: str, given: Any) -> None:
     """Other libraries read a pair as the ends of a range."""
-    if not isinstance(given, tuple) or len(given) != 2:
+    if type(given) is not tuple or len(given) != 2:
         return
     low, high = map(plain, given)
     if not (is_number(low) and is_number(high) and low < high):

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from ovs.space.space import Space, lattice_of
+from ovs.space.space import Space, domain_of
 
 
 def shelf(count, most):
@@ -70,7 +70,7 @@ LARGE = {
 def test_a_large_space_is_counted_sampled_repaired_and_searched(name):
     variables, rules, size, holds = LARGE[name]
     space, rng = Space(variables, rules), np.random.default_rng(1)
-    lattice = lattice_of(space)
+    lattice = domain_of(space)
     assert space.size == size
     drawn = np.array([list(x.values()) for x in space.sample(rng, 50)])
     assert len(np.unique(drawn, axis=0)) == 50
@@ -93,7 +93,7 @@ def test_listing_starts_at_once(name):
 @pytest.mark.parametrize(("most", "amount"), [(99, 300), (10_000, 600)])
 def test_sampling_under_a_tight_rule_has_the_uniform_marginals(most, amount):
     variables, n = shelf(60, most), 20_000
-    lattice = lattice_of(Space(variables, [f"{total(variables)} == {amount}"]))
+    lattice = domain_of(Space(variables, [f"{total(variables)} == {amount}"]))
     points = lattice.sample(np.random.default_rng(1), n)
     for value in (0, 5, 20):
         chance = ways(59, most, amount - value) / ways(60, most, amount)
@@ -103,17 +103,15 @@ def test_sampling_under_a_tight_rule_has_the_uniform_marginals(most, amount):
 
 def test_repair_changes_no_more_than_the_rule_demands():
     variables, rng = shelf(20, 30), np.random.default_rng(1)
-    lattice = lattice_of(Space(variables, [f"{total(variables)} <= 120"]))
+    lattice = domain_of(Space(variables, [f"{total(variables)} <= 120"]))
     points = rng.integers(31, size=(500, 20))
     mended = lattice.repair(points, rng)
     assert (np.abs(points - mended).sum(axis=1) == np.maximum(points.sum(axis=1) - 120, 0)).all()
 
 
 def neighbors(space, x):
-    points = lattice_of(space).neighbors(
-        lattice_of(space).encode(x), np.random.default_rng(1), 1000
-    )
-    return {tuple(lattice_of(space).decode(point).values()) for point in points}
+    points = domain_of(space).neighbors(domain_of(space).encode(x), np.random.default_rng(1), 1000)
+    return {tuple(domain_of(space).decode(point).values()) for point in points}
 
 
 def test_neighbors_exchange_to_keep_an_equality():

@@ -144,3 +144,24 @@ def test_any_text_gives_a_space_or_an_input_error(text):
             assert "rule" in str(error)
         else:
             assert 0 < space.size == len(list(space))
+
+
+def test_any_name_can_be_written_between_backticks():
+    variables = {
+        "day-staff": range(9),
+        "night-staff": range(9),
+        "Buffer size": [1, 2],
+        "lambda": ["`a`", "b"],
+    }
+    assert Space(variables, ["`day-staff` >= `night-staff`"]).size == 45 * 4
+    assert Space(variables, ["`Buffer size`*2 == 4 and `lambda` == '`a`'"]).size == 81
+    for wrong, right in (
+        ("day-staff >= night-staff", "`day-staff` >= `night-staff`"),
+        ("Buffer size + `day-staff` < 5", "`Buffer size` + `day-staff` < 5"),
+        ("lambda == 'b'", "`lambda` == 'b'"),
+    ):
+        with pytest.raises(InputError) as caught:
+            Space(variables, [wrong])
+        assert f'Write "{right}"' in str(caught.value)
+    with pytest.raises(InputError, match="Did you mean 'day-staff'"):
+        Space(variables, ["`day staff` > 1"])

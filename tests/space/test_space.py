@@ -2,12 +2,13 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
 from ovs.errors import InputError
-from ovs.space.space import Space, lattice_of
+from ovs.space.space import Space, domain_of
 
 SPACE = Space({"s": range(20, 81), "S": range(40, 101), "mode": ["air", "sea"]}, ["s <= S"])
 
@@ -39,7 +40,7 @@ def test_bad_variables_are_named(variables, message):
 def test_numbers_are_sorted_and_other_values_keep_their_order():
     space = Space({"a": [3, 1.5, 2], "b": range(4, 0, -2), "c": ["z", None, "a"]})
     assert space.variables == {"a": (1.5, 2, 3), "b": range(2, 5, 2), "c": ("z", None, "a")}
-    assert lattice_of(space).ordered.tolist() == [True, True, False]
+    assert domain_of(space).ordered.tolist() == [True, True, False]
 
 
 def test_numpy_values_become_plain_ones():
@@ -89,10 +90,10 @@ def test_a_sample_depends_on_the_generator_alone():
 def test_no_points_in_gives_no_points_out(rules):
     space, rng = Space({"a": range(5000), "b": range(5000)}, rules), np.random.default_rng(1)
     assert space.sample(rng, 0) == []
-    none = lattice_of(space).sample(rng, 0)
-    assert lattice_of(space).repair(none, rng).shape == (0, 2)
-    assert lattice_of(space).allows(none).shape == (0,)
-    assert lattice_of(space).neighbors(lattice_of(space).sample(rng, 1)[0], rng, 0).shape == (0, 2)
+    none = domain_of(space).sample(rng, 0)
+    assert domain_of(space).repair(none, rng).shape == (0, 2)
+    assert domain_of(space).allows(none).shape == (0,)
+    assert domain_of(space).neighbors(domain_of(space).sample(rng, 1)[0], rng, 0).shape == (0, 2)
 
 
 def test_bad_samples_are_refused():
@@ -111,3 +112,12 @@ def test_the_size_is_shown_however_large():
     assert repr(huge).endswith("and 92 more; about 10^100 solutions>")
     with pytest.raises(TypeError, match=r"use \.size"):
         len(huge)
+
+
+def test_a_pair_is_two_values_with_a_warning():
+    with pytest.warns(UserWarning, match=r"range\(1, 10\).*ovs.Real\(1, 9\).*\[1, 9\]") as caught:
+        assert Space({"staff": (1, 9)}).size == 2
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        space = Space({"a": [1, 9], "b": (0, 1), "c": ("x", "y"), "d": (1, 5, 9)})
+        assert Space(space.variables).size == 24

@@ -13,7 +13,7 @@ from scipy.stats import chisquare
 
 from ovs.errors import InputError
 from ovs.space import layers, regions
-from ovs.space.space import Space, lattice_of
+from ovs.space.space import Space, domain_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 each_form = pytest.mark.parametrize("form", ["listed", "counted", "uncounted"])
@@ -110,7 +110,7 @@ def build(form, case):
     assume(solutions)
     with held(form):
         space = Space(variables, rules)
-    return space, {key(lattice_of(space).encode(x)) for x in solutions}
+    return space, {key(domain_of(space).encode(x)) for x in solutions}
 
 
 def key(point):
@@ -128,9 +128,9 @@ def test_size_listing_and_membership(form, case):
         return
     space, allowed = build(form, case)
     assert space.size == len(allowed) or (space.size is None and form != "listed")
-    assert sorted(key(lattice_of(space).encode(x)) for x in space) == sorted(allowed)
-    around = np.array(list(product(*(range(-1, size + 1) for size in lattice_of(space).sizes))))
-    assert set(map(key, around[lattice_of(space).allows(around)])) == allowed
+    assert sorted(key(domain_of(space).encode(x)) for x in space) == sorted(allowed)
+    around = np.array(list(product(*(range(-1, size + 1) for size in domain_of(space).sizes))))
+    assert set(map(key, around[domain_of(space).allows(around)])) == allowed
     for x in Space(variables).sample(np.random.default_rng(1), 10):
         assert (x in space) == (x in solutions)
 
@@ -141,10 +141,10 @@ def test_size_listing_and_membership(form, case):
 def test_sampling_is_uniform(form, case):
     space, allowed = build(form, case)
     rng = np.random.default_rng(1)
-    counts = Counter(map(tuple, lattice_of(space).sample(rng, 40 * len(allowed)).tolist()))
+    counts = Counter(map(tuple, domain_of(space).sample(rng, 40 * len(allowed)).tolist()))
     assert counts.keys() == allowed
     assert len(allowed) == 1 or chisquare(list(counts.values())).pvalue > 1e-6
-    drawn = [key(lattice_of(space).encode(x)) for x in space.sample(rng, 7)]
+    drawn = [key(domain_of(space).encode(x)) for x in space.sample(rng, 7)]
     assert len(set(drawn) & allowed) == len(drawn) == min(7, len(allowed))
 
 
@@ -153,7 +153,7 @@ def test_sampling_is_uniform(form, case):
 @given(case=cases())
 def test_repair_mends_points_and_leaves_solutions_alone(form, case):
     space, allowed = build(form, case)
-    lattice, rng = lattice_of(space), np.random.default_rng(1)
+    lattice, rng = domain_of(space), np.random.default_rng(1)
     points = rng.integers(-2, lattice.sizes + 2, (30, len(lattice.sizes)))
     before = points.copy()
     mended = lattice.repair(points, rng)
@@ -169,7 +169,7 @@ def test_repair_mends_points_and_leaves_solutions_alone(form, case):
 @given(case=cases(), step=st.integers(1, 3))
 def test_neighbors_are_distinct_solutions_and_include_every_single_step(form, case, step):
     space, allowed = build(form, case)
-    lattice, rng = lattice_of(space), np.random.default_rng(1)
+    lattice, rng = domain_of(space), np.random.default_rng(1)
     (point,) = lattice.sample(rng, 1)
     found = list(map(key, lattice.neighbors(point, rng, 1000, step)))
     assert len(set(found)) == len(found)
