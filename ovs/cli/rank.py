@@ -10,7 +10,7 @@ import click
 from ovs.cli.flags import json_flag, reading_options
 from ovs.cli.terminal import note, print_json, say, show_table
 from ovs.errors import InputError
-from ovs.files.options import LAYOUTS, Reading
+from ovs.files.options import LAYOUTS, PER_RUN, Reading, Request
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint
@@ -44,6 +44,18 @@ if TYPE_CHECKING:
     help='A decision column, or "file" for the file\'s name. Repeatable. Default: detected.',
 )
 @click.option(
+    "--replication",
+    metavar="COLUMN",
+    multiple=True,
+    help="A column that numbers the runs. Repeatable. Default: detected.",
+)
+@click.option(
+    "--per-run",
+    type=click.Choice(PER_RUN, case_sensitive=False),
+    help="What to take from a run's rows; with each, every row is a replication. Default: the "
+    "last of steps, the mean of entities.",
+)
+@click.option(
     "--layout",
     type=click.Choice(LAYOUTS, case_sensitive=False),
     help="A row for each replication (long) or a column for each scenario (wide).",
@@ -59,6 +71,8 @@ def rank(
     alpha: float,
     constraints: tuple[str, ...],
     scenario_columns: tuple[str, ...],
+    replication: tuple[str, ...],
+    per_run: str | None,
     layout: str | None,
     skip_missing: bool,
     reading: Reading,
@@ -79,14 +93,9 @@ def rank(
     if not objective or (minimize and maximize):
         raise click.UsageError("Give exactly one of --minimize COLUMN and --maximize COLUMN.")
     limits = [_constraint(text) for text in constraints]
-    results = read_results(
-        files,
-        list(dict.fromkeys([objective, *(limit.name for limit in limits)])),
-        reading=reading,
-        layout=layout,
-        scenario_columns=scenario_columns,
-        skip_missing=skip_missing,
-    )
+    outputs = list(dict.fromkeys([objective, *(limit.name for limit in limits)]))
+    request = Request(outputs, layout, scenario_columns, replication, per_run, skip_missing)
+    results = read_results(files, request, reading)
     for remark in results.notes:
         note(f"Note: {remark}")
     ranking = rank_observations(

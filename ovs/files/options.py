@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 """By name, in the order in which they are tried."""
 
+DECIMALS = {"point": ".", "comma": ","}
 LAYOUTS = ("long", "wide")
+PER_RUN = ("last", "mean", "sum", "min", "max", "each")
 
 
 class Reading(NamedTuple):
@@ -17,3 +20,14 @@ class Reading(NamedTuple):
     separator: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+
+
+class Request(NamedTuple):
+    """The outputs to find, the objective first, and what the user has settled about the rows."""
+
+    outputs: Sequence[str]
+    layout: str | None = None
+    scenario: Sequence[str] = ()
+    replication: Sequence[str] = ()
+    per_run: str | None = None
+    skip_missing: bool = False

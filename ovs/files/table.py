@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import re
-import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
 from attrs import frozen
 
 from ovs.errors import InputError, suggest
 from ovs.files import numbers
-from ovs.files.grid import Grid, Row, fold, read_grid
+from ovs.files.grid import Grid, fold, shorten, uncalculated
+from ovs.files.headers import find_header
 from ovs.files.options import Reading
-from ovs.files.text import FilePath
+from ovs.files.pieces import Coded, Piece, by_level, cells_of
+from ovs.files.rows import Row
+from ovs.files.sources import Source, read_grid, within_memory
 
-MOST_TITLE_ROWS = 200
 _UNIT = re.compile(r"\[\D*\]|\(\D*\)|[-$€£¥%]|units?|s|min|h|EUR|USD")
+_MOST_CLOSING_ROWS = 3
+"""So many last rows of formulas alone are taken for means and the like."""
+_TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 
 
 class Table:
@@ -24,42 +31,49 @@ class Table:
 
     def __init__(self, grid: Grid, header: Row) -> None:
         self.grid, self.path, self.header = grid, grid.path, header
-        self.notes: list[str] = []
+        self.notes = list(grid.notes)
         self._marks: dict[int, set[str]] = {}
         self._columns: dict[str, list[int]] = {}
         for column, name in enumerate(header.cells):
             if name:
                 self._columns.setdefault(fold(name), []).append(column)
-        folded = [cell.casefold() for cell in header.cells]
-        self.rows = [
-            row
-            for row in grid.rows
-            if row.line > header.line
-            and not row.cells[0].startswith("# ")
-            and [cell.casefold() for cell in row.cells] != folded  # joined files repeat it
-        ]
-        if self.rows and all(map(_UNIT.fullmatch, self.rows[0].filled)):
-            self.notes.append(f"{self.where(self.rows.pop(0))}: left out a row of units.")
-        self._drop_footer()
+        self.rows = grid.rows.keep(grid.rows.lines > header.line)
+        if header is not grid.header:
+            self._drop_comments()
+            if len(self.rows) and all(map(_UNIT.fullmatch, self.rows[0].filled)):
+                self.notes.append(f"{self.where(self.rows[0])}: left out a row of units.")
+                self.rows = self.rows.without(0)
+            self._drop_footer()
+
+    def _drop_comments(self) -> None:
+        """And the header, where joined files repeat it."""
+        rows, folded = self.rows, [cell.casefold() for cell in self.header.cells]
+        dropped = rows.find(0, lambda cell: cell.startswith("# "))
+        column = max(range(len(folded)), key=lambda at: not numbers.is_plain(folded[at]))
+        for at in np.flatnonzero(rows.find(column, lambda cell: cell.casefold() == folded[column])):
+            dropped[at] |= [cell.casefold() for cell in rows[at].cells] == folded
+        self.rows = rows.keep(~dropped)
 
     def _drop_footer(self) -> None:
         """Drop closing remarks: several words alone on a row, unlike anything above them."""
-        while len(self.header.filled) > 1 and len(self.rows) > 1:
-            last = self.rows[-1]
+        end = len(self.rows)
+        while len(self.header.filled) > 1 and end > max(1, len(self.rows) - len(self.grid.top)):
+            last = self.rows[end - 1]
             text, column = last.cells[-1], len(last.cells) - 1
             if len(last.filled) > 1 or " " not in text or numbers.is_number(text):
-                return
-            if any(row.cell(column) == text for row in self.rows[:-1]):
-                return
-            self.notes.append(f"{self.where(last)}: left out the remark {text!r}.")
-            self.rows.pop()
+                break
+            if self.rows.find(column, text.__eq__)[: end - 1].any():
+                break
+            self.notes.append(f"{self.where(last)}: left out the remark {shorten(text)!r}.")
+            end -= 1
+        self.rows = self.rows.without(slice(end, None))
 
     @property
     def names(self) -> list[str]:
         return self.header.filled
 
     def where(self, row: Row) -> str:
-        return f"{self.path}, {'line' if self.grid.separator else 'row'} {row.line}"
+        return self.grid.where(row)
 
     def has(self, name: str) -> bool:
         return fold(name) in self._columns
@@ -70,7 +84,8 @@ class Table:
         if len(found) > 1:  # such as the variables s and S
             found = [column for column in found if self.header.cells[column] == name] or found
         if not found:
-            raise InputError(f"{self.path} has no column {name!r}. {suggest(name, self.names)}")
+            known = suggest(name, map(shorten, self.names))
+            raise InputError(f"{self.path} has no column {name!r}. {known}")
         if len(found) > 1:
             raise InputError(
                 f"{self.where(self.header)}: {len(found)} columns are named {name!r}. Rename one."
@@ -79,30 +94,24 @@ class Table:
 
     def check_widths(self) -> None:
         """Refuse cells past the header's end, which mean that the row's cells have shifted."""
-        for row in self.rows:
-            if len(row.cells) > len(self.header.cells):
-                raise InputError(
-                    f"{self.where(row)}: {row.cells[-1]!r} stands past the last column of the "
-                    f"header on line {self.header.line}. Name that column, put quotes around cells "
-                    "that hold the separator, or give the right one with --separator."
-                )
+        if row := self.rows.first_wider(len(self.header.cells)):
+            raise InputError(
+                f"{self.where(row)}: {shorten(row.cells[-1])!r} stands past the last column of the "
+                f"header on line {self.header.line}. Name that column, put quotes around cells "
+                "that hold the separator, or give the right one with --separator."
+            )
 
     def number(self, row: Row, column: int) -> float | None:
         """The number in a cell, or None where there is none. Raises if it has two readings."""
         cell = row.cell(column)
         if isinstance(cell, numbers.Exact) or ("." not in cell and "," not in cell):
             return numbers.parse(cell, ".")
-        if self.grid.decimal:
-            return numbers.parse(cell, self.grid.decimal)
-        if column not in self._marks:
-            own = numbers.shown_marks(other.cell(column) for other in self.rows)
-            self._marks[column] = own or self._marks_in_file
-        if len(self._marks[column]) == 1:
-            return numbers.parse(cell, *self._marks[column])
+        if len(marks := self._marks_of(column)) == 1:
+            return numbers.parse(cell, *marks)
         point, comma = numbers.parse(cell, "."), numbers.parse(cell, ",")
         if point is None or comma is None:
             return comma if point is None else point
-        if not self._marks[column] and "." in cell and self.grid.separator != ";":
+        if not marks and "." in cell and self.grid.separator != ";":
             self._marks[column] = {"."}
             if self.grid.separator != ",":
                 self.notes.append(
@@ -115,17 +124,88 @@ class Table:
             "point for the first reading or --decimal comma for the second."
         )
 
+    def values(self, column: int) -> np.ndarray:
+        """`number` for every row, with NaN for None, and 1 and 0 for true and false."""
+        by_page = iter(
+            np.split(self.rows.lines, np.cumsum([p.size for p in self.rows.pages], dtype=int))
+        )
+
+        def convert(piece: Piece) -> Sequence[float] | np.ndarray:
+            lines = next(by_page)
+            if isinstance(piece, Coded):
+                with suppress(ValueError):
+                    return by_level(lambda levels: self._plain(levels, column), piece)
+            elif isinstance(piece, str):
+                with suppress(ValueError):
+                    return self._plain(piece, column)
+            elif isinstance(piece, np.ndarray):
+                return piece
+            found: dict[tuple[type, str], float] = {}
+            for at, cell in enumerate(cells := cells_of(piece)):
+                if (key := (type(cell), cell)) not in found:
+                    value = self.number(Row(int(lines[at]), ("",) * column + (cell,)), column)
+                    found[key] = _TRUTH.get(cell.casefold(), math.nan) if value is None else value
+            return [found[type(cell), cell] for cell in cells]
+
+        values = self.rows.map(column, convert, float)
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def _plain(self, text: str, column: int) -> np.ndarray:
+        """Lines of bare numbers with the column's decimal mark. Others raise a ValueError."""
+        marks = {mark for mark in ".," if mark in text}
+        if (
+            not numbers.is_plain(text)
+            or len(marks) > 1
+            or (marks and marks != self._marks_of(column))
+        ):
+            raise ValueError
+        cells = text.replace(",", ".").split("\n")
+        return np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
+
+    def _marks_of(self, column: int) -> set[str]:
+        if self.grid.decimal:
+            return {self.grid.decimal}
+        if column not in self._marks:
+            self._marks[column] = numbers.shown_marks(self._texts(column)) or self._marks_in_file
+        return self._marks[column]
+
     @cached_property
     def _marks_in_file(self) -> set[str]:
-        return numbers.shown_marks(cell for row in self.rows for cell in row.cells)
+        columns = range(len(self.header.cells))
+        return numbers.shown_marks(text for column in columns for text in self._texts(column))
+
+    def _texts(self, column: int) -> Iterator[str]:
+        for piece in self.rows.pieces(column):
+            if isinstance(piece, tuple):
+                yield "\n".join(cell for cell in piece if not isinstance(cell, numbers.Exact))
+            elif not isinstance(piece, np.ndarray):
+                yield piece.levels if isinstance(piece, Coded) else piece
 
     def no_number(self, row: Row, column: int) -> str:
         """The sentence that says why `number` gave None."""
-        cell, name = row.cell(column), self.header.cell(column)
+        cell, name = row.cell(column), shorten(self.header.cell(column))
         if not cell:
             return f"{self.where(row)}: the cell under {name!r} is empty."
         with_flag = " with the mark given by --decimal" if numbers.is_number(cell) else ""
-        return f"{self.where(row)}: {cell!r} under {name!r} is not a finite number{with_flag}."
+        return (
+            f"{self.where(row)}: {shorten(cell)!r} under {name!r} is not a finite "
+            f"number{with_flag}."
+        )
+
+    def check_formulas(self, columns: Sequence[int]) -> None:
+        """Refuse formulas without values in these columns, but for those in rows left out."""
+        if not self.grid.formulas:
+            return
+        kept, wanted = set(self.rows.lines.tolist()), set(columns)
+        bare = {line for line, _ in self.grid.formulas} - set(self.grid.rows.lines.tolist())
+        if len(bare) > _MOST_CLOSING_ROWS or min(bare, default=math.inf) < max(
+            kept, default=math.inf
+        ):
+            kept |= bare
+        for (line, column), address in self.grid.formulas.items():
+            if column in wanted and line > self.header.line and line in kept:
+                raise InputError(uncalculated(self.path, address))
 
 
 @frozen
@@ -157,50 +237,21 @@ class Record:
         return value
 
 
-def find_header(grid: Grid, names: Iterable[str]) -> Row | None:
-    """The fullest row near the top that holds all these names, and is neither data nor a title."""
-    wanted = {fold(name) for name in names}
-    top = grid.rows[:MOST_TITLE_ROWS]
-    candidates = [
-        row
-        for row, below in zip(top, [*top[1:], top[-1]], strict=True)
-        if wanted <= {fold(cell) for cell in row.cells}
-        and not any(map(numbers.is_number, row.cells))
-        and (len(row.filled) > 1 or len(below.filled) == 1 or _has_number(below))
-    ]
-    return max(candidates, key=lambda row: len(row.filled), default=None)
-
-
-def guess_header(grid: Grid) -> Row:
-    """The row above the first run of numbers, for a table whose column names are not known."""
-    top = [row for row in grid.rows[:MOST_TITLE_ROWS] if not row.filled[0].endswith(":")]
-    usual = statistics.multimode(len(row.cells) for row in top)
-    width = max([0, *usual, *(len(row.cells) for row in top if not _has_number(row))])
-    full = [row for row in top if len(row.cells) >= width] or grid.rows
-    for above, row in zip([None, *full], full, strict=False):
-        if _has_number(row):
-            return above or row
-    return full[0]
-
-
-def _has_number(row: Row) -> bool:
-    return any(map(numbers.is_number, row.cells))
-
-
 def read_records(
-    path: FilePath, required_columns: Sequence[str], reading: Reading | None = None
+    source: Source, required_columns: Sequence[str], reading: Reading | None = None
 ) -> list[Record]:
-    """Read the rows under the header that holds `required_columns`, from CSV, TSV or xlsx.
+    """Read the rows under the header that holds `required_columns`, from CSV, TSV, xlsx, a data
+    frame or a list of dicts.
 
     A record's `table` gives the other columns' `names`, and `notes` to show once all is read.
     """
-    grid = read_grid(path, reading or Reading())
-    wanted = {fold(name) for name in required_columns}
-    header = find_header(grid, required_columns) or max(
-        grid.rows[:MOST_TITLE_ROWS], key=lambda row: len(wanted & set(map(fold, row.cells)))
-    )
-    table = Table(grid, header)
-    for name in required_columns:
-        table.column(name)
-    table.check_widths()
-    return [Record(table, row) for row in table.rows]
+    with within_memory():
+        grid = read_grid(source, reading or Reading())
+        wanted = {fold(name) for name in required_columns}
+        header = find_header(grid, required_columns) or max(
+            grid.top, key=lambda row: len(wanted & set(map(fold, row.cells)))
+        )
+        table = Table(grid, header)
+        table.check_formulas([table.column(name) for name in required_columns])
+        table.check_widths()
+        return [Record(table, row) for row in table.rows]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 from os import PathLike
 
 from ovs.errors import InputError
@@ -29,9 +30,18 @@ def check_size(what: str, size: int) -> None:
 
 
 def read_bytes(path: FilePath) -> bytes:
+    if os.path.isdir(path):
+        raise InputError(f"Cannot read {path}: it is a folder. Name the files in it.")
     try:
         with open(path, "rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            check_size(str(path), size)
+            data = file.read(size or MOST_BYTES + 1)
+    except PermissionError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. If Excel or another program has it open, "
+            "close it there, or give a copy."
+        ) from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     check_size(str(path), len(data))

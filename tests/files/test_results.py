@@ -8,26 +8,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from ovs.errors import InputError
+from ovs.files.options import Request
 from ovs.files.results import read_results
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "results"
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read files a, b, ... whose lines are separated by "/"; return each scenario's costs."""
-
-    def read(*contents, outputs=("cost",), **options):
-        paths = [tmp_path / f"{name}.csv" for name in "abc"[: len(contents)]]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_text(content.replace("/", "\n"))
-        observations, read.notes = read_results(paths, outputs, **options)
-        return {
-            " ".join(f"{name}={value}" for name, value in scenario): values["cost"]
-            for scenario, values in observations.items()
-        }
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -41,7 +25,7 @@ def read(tmp_path):
     ],
 )
 def test_every_layout_holds_the_same_replications(pattern, last):
-    observations, _ = read_results(sorted(FIXTURES.glob(pattern)), ["COST"])
+    observations = read_results(sorted(FIXTURES.glob(pattern)), Request(["COST"])).observations
     values = [outputs["COST"] for outputs in observations.values()]
     assert [len(costs) for costs in values] == [10, 10, 10]
     assert [fmean(costs) for costs in values] == pytest.approx([13.884, 9.582, 9.482])
@@ -52,7 +36,7 @@ def test_every_layout_holds_the_same_replications(pattern, last):
 @pytest.mark.parametrize("name", ["cots", "profit"])
 def test_a_wrong_objective_does_not_make_a_table_wide(pattern, name):
     with pytest.raises(InputError, match=f"has no (column|statistic) '{name}'.*cost"):
-        read_results(list(FIXTURES.glob(pattern)), [name])
+        read_results(list(FIXTURES.glob(pattern)), Request([name]))
 
 
 @pytest.mark.parametrize(
@@ -84,7 +68,7 @@ def test_a_column_that_may_be_an_output_needs_the_flag(read):
     content = "n,lost,cost/1,0,1/1,1,2/1,0,3/2,0,4/2,1,5/2,0,6"
     with pytest.raises(InputError, match=r"n, lost.*--scenario"):
         read(content)
-    assert read(content, scenario_columns=["N"]) == {"n=1": [1, 2, 3], "n=2": [4, 5, 6]}
+    assert read(content, scenario=["N"]) == {"n=1": [1, 2, 3], "n=2": [4, 5, 6]}
 
 
 @pytest.mark.parametrize(
@@ -119,7 +103,7 @@ def test_several_files(read):
     batches = "n,rep,cost/1,1,5/2,1,7", "cost;rep;N/6;1;1/8;1;2"
     assert read(*batches) == {"n=1": [5, 6], "n=2": [7, 8]}
     assert "adds replications to 2" in read.notes[-1]
-    assert read(*batches, scenario_columns=["file", "n"])["file=b N=2"] == [8]
+    assert read(*batches, scenario=["file", "n"])["file=b N=2"] == [8]
 
 
 def test_missing_cells_are_left_out_only_on_request(read):
@@ -136,7 +120,6 @@ def test_missing_cells_are_left_out_only_on_request(read):
         (["n,rep,cost/1,1,5/1,2,6/1,2,6/2,1,7/2,2,8"], "line 4: replication 2 .* line 3"),
         (["n,rep,cost/1,1,5/1,2,6/1,,5.5"], "line 4: the cell under 'rep' is empty"),
         (["n,cost/1,5/,6/1,7/,8"], "line 3: the cell under 'n' is empty"),
-        (["rep,time,cost/1,0,5/1,1,6/2,0,7/2,1,8"], "'time' may count the steps"),
         (["n,cost/1,5/2,6/3,7"], "--scenario"),
         (["n,cost"], "no replications"),
         (["A,B/5,NA/6,8/7,9"], "line 2: 'NA'"),
@@ -171,7 +154,7 @@ def test_shuffled_long_tables_are_read_back(cents, marks, random):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "results.csv")
         path.write_text("\n".join(["a,b,rep,cost", *rows]).translate(str.maketrans(",.", marks)))
-        observations, _ = read_results([path], ["cost"])
+        observations = read_results([path], Request(["cost"])).observations
     assert {scenario: sorted(values["cost"]) for scenario, values in observations.items()} == {
         scenario: sorted(costs) for scenario, costs in expected.items()
     }
@@ -191,9 +174,9 @@ def test_any_text_gives_replications_or_a_message(pieces):
         path = Path(folder, "results.csv")
         path.write_text("".join(pieces))
         try:
-            observations, _ = read_results([path], ["cost"])
+            observations = read_results([path], Request(["cost"])).observations
         except InputError as error:
             assert "results.csv" in str(error)
         else:
             assert observations
-            assert all(values["cost"] for values in observations.values())
+            assert all(len(values["cost"]) for values in observations.values())
