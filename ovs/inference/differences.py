@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ovs.inference.bounds import Bounds, margins, mean_bounds, quiet_margin
-from ovs.inference.means import Interval, student_t
+from ovs.inference.means import Interval
 from ovs.inference.proportions import clopper_pearson
 from ovs.inference.samples import Samples
 from ovs.inference.shape import Shape
@@ -61,14 +59,6 @@ def compared(
         return paired_bounds(first, second, shape, error)
     one, other = (Samples.of(np.atleast_2d(values)) for values in (first, second))
     return difference_bounds(one, other, shape, error)
-
-
-def lead_bounds(scores: np.ndarray, error: float) -> np.ndarray:
-    """Entry (j, i) is a paired t bound on how much better row j of `scores` is than row i."""
-    n = scores.shape[1]
-    differences = scores[:, None] - scores
-    deviations = (differences - differences[..., :1]).std(axis=2, ddof=1)
-    return differences.mean(axis=2) + student_t(1 - error, n - 1) * deviations / math.sqrt(n)
 
 
 def screened_out(losses: np.ndarray, half_widths: np.ndarray, feasible: np.ndarray) -> np.ndarray:

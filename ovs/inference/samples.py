@@ -54,3 +54,19 @@ class Samples(NamedTuple):
 
     def negated(self) -> Samples:
         return Samples(self.counts, -self.means, self.variances, -self.skewness)
+
+    def merged(self, other: Samples) -> Samples:
+        """Each sample together with the one at its place in `other`."""
+        shift = np.where(self.counts > 0, self.means, np.nan_to_num(other.means))
+        sums = self._sums_about(shift) + other._sums_about(shift)
+        moments = np.concatenate([shift[..., None], sums], axis=-1)
+        return Samples.of_sums(self.counts + other.counts, moments)
+
+    def _sums_about(self, shift: np.ndarray) -> np.ndarray:
+        n, variances = self.counts, np.nan_to_num(self.variances)
+        with np.errstate(over="ignore", invalid="ignore"):
+            off, squares = np.nan_to_num(self.means - shift), variances * np.maximum(n - 1, 0)
+            cubes = self.skewness * variances**1.5 * (n - 1) * (n - 2) / np.maximum(n, 1)
+            return np.stack(
+                [n * off, squares + n * off**2, cubes + 3 * off * squares + n * off**3], axis=-1
+            )

@@ -16,6 +16,9 @@ _DOUBT, _APART = 1.0, 2.0
 """In standard errors: skewness within the first of zero is taken for none, and a sample whose own
 is the second away from the others' has a shape of its own."""
 
+_SURPRISE = 0.01
+"""The chance, on normal data, below which a sample's spread is too small to be believed."""
+
 
 @frozen(kw_only=True)
 class Shape:
@@ -41,12 +44,13 @@ class Shape:
         batch: int = 1,
     ) -> Shape:
         """The shape that samples of one output, at any solutions, have in common."""
-        shape = cls(binary=binary, bounds=bounds, batch=batch)
+        closed = bounds is not None and np.isfinite(bounds).all()
+        shape = cls(binary=binary, bounds=bounds if closed else None, batch=batch)
         varied = samples.at((samples.variances > 0) & np.isfinite(samples.variances))
         if not len(varied.counts):
             return shape
         shape = evolve(shape, variance=float(np.average(varied.variances, weights=varied.counts)))
-        skewness, precision = _unbiased(varied)
+        skewness, precision = unbiased_skewness(varied)
         if not (total := float(precision.sum())):
             return shape
         pooled = _beyond_doubt(skewness @ precision / total, total)
@@ -63,8 +67,8 @@ class Shape:
         return self.binary or self.bounds is not None
 
     def skewness_of(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        """The skewness to allow for in each sample, to the left and to the right: both 0 or more."""
-        own, precision = _unbiased(samples)
+        """The skewness to allow for in each sample, to the left and to the right, unsigned."""
+        own, precision = unbiased_skewness(samples)
         borrowed = min(self.evidence, _MOST_BORROWED)
         weight = 6 * precision / np.maximum(6 * precision + borrowed, 1e-9)
         # The pooled figure holds a sample's own, unless that is a small part of it or all of it.
@@ -73,7 +77,7 @@ class Shape:
         return -np.minimum(np.minimum(blend, apart), 0), np.maximum(np.maximum(blend, apart), 0)
 
 
-def _unbiased(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+def unbiased_skewness(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's skewness, and its precision under normality. A small sample seldom reaches far
     into the tail, so its G1 is too small: by about 1 + 6 / n on exponential data."""
     n = np.maximum(samples.counts, 3.0)
@@ -88,21 +92,24 @@ def _beyond_doubt(skewness: Any, precision: Any) -> Any:
     return skewness * (1 - _DOUBT**2 / np.maximum(skewness**2 * precision, _DOUBT**2))
 
 
-_SKEWED = 1.5
-"""The skewness of single observations from which normal theory is unsafe for a first stage."""
+def too_quiet(samples: Samples, whole: Samples) -> np.ndarray:
+    """Which samples have clearly less spread than the `whole` of the data on their solution, and
+    so have missed an outcome that other replications met."""
+    from scipy.special import chdtri
+
+    df = np.maximum(samples.counts - 1, 1)
+    return samples.variances < whole.variances * chdtri(df, 1 - _SURPRISE) / df
+
+
+def informed(samples: Samples, whole: Samples) -> Samples:
+    """The samples, with the spread and skewness of the `whole` where they are `too_quiet`."""
+    missed = too_quiet(samples, whole)
+    return samples._replace(
+        variances=np.where(missed, whole.variances, samples.variances),
+        skewness=np.where(missed, whole.skewness, samples.skewness),
+    )
 
 
 def all_zero_or_one(first: np.ndarray, total: np.ndarray, squares: np.ndarray) -> bool:
     # From a first value of 0 or 1, all others lie at 0 or at one step, whose powers are exact.
     return bool((np.isin(first, (0, 1)) & (squares == (1 - 2 * first) * total)).all())
-
-
-def strong_skewness(
-    counts: np.ndarray, total: np.ndarray, squares: np.ndarray, cubes: np.ndarray, variances: Any
-) -> float | None:
-    """The size of the samples' mean skewness, if it is clearly unsafe."""
-    centre = total / counts
-    third = cubes / counts - 3 * centre * squares / counts + 2 * centre**3
-    with np.errstate(all="ignore"):  # cubes may overflow or vanish
-        skewness = abs(np.average(third / variances**1.5, weights=counts))
-    return skewness if _SKEWED + 2 * np.sqrt(6 / counts.sum()) < skewness < np.inf else None

@@ -1,23 +1,18 @@
-"""The candidates of a selection: listed, checked and named."""
+"""The candidates of a selection: listed and checked."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from ovs.errors import InputError
 from ovs.sampling.streams import solution_name
 from ovs.selection.procedure import Procedure
-from ovs.space.space import Space
+from ovs.space.space import Space, listing
+from ovs.study.frames import is_frame, solutions_of
 
-MOST_CANDIDATES = 1_000_000
-_MOST_TO_REMEMBER = 10_000
-
-Named = list[tuple[dict[str, Any], str]]
-
-_listings: WeakKeyDictionary[Space, Named] = WeakKeyDictionary()
+MOST_CANDIDATES = 2_000_000
 
 
 def check_candidates(candidates: Any) -> None:
@@ -25,27 +20,26 @@ def check_candidates(candidates: Any) -> None:
         raise InputError(f"candidates must be a list of solutions (dicts), got {candidates!r}.")
 
 
-def named_candidates(
-    space: Space, candidates: Iterable[Mapping[str, Any]] | None, procedure: Procedure
-) -> Named:
+def listed_candidates(
+    space: Space, candidates: Any, procedure: Procedure
+) -> Sequence[dict[str, Any]]:
+    """Each candidate once: from a list or a data frame, or else the whole space."""
     check_candidates(candidates)
-    if candidates is None:
-        check_count(space.size or 0, procedure)
-    named = _listings.get(space) if candidates is None else None
-    if named is None:
-        solutions = iter(space) if candidates is None else map(space.check, candidates)
-        named = with_names(islice(solutions, MOST_CANDIDATES + 1))
-        if candidates is None and len(named) <= _MOST_TO_REMEMBER:
-            _listings[space] = named
-    if not named:
+    if candidates is None and space.size is not None:
+        check_count(space.size, procedure)
+        return listing(space)
+    if is_frame(candidates):
+        candidates = solutions_of(candidates, space.names)
+    given = iter(space) if candidates is None else map(space.check, candidates)
+    solutions = distinct(islice(given, MOST_CANDIDATES + 1))
+    if not solutions:
         raise InputError("candidates is empty. Give at least one, or leave it out for all.")
-    check_count(len(named), procedure)
-    return named
+    check_count(len(solutions), procedure)
+    return solutions
 
 
-def with_names(solutions: Iterable[dict[str, Any]]) -> Named:
-    """Each solution once, with its name."""
-    return [(x, name) for name, x in {solution_name(x): x for x in solutions}.items()]
+def distinct(solutions: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    return list({solution_name(x): x for x in solutions}.values())
 
 
 def check_count(k: int, procedure: Procedure) -> None:

@@ -1,13 +1,13 @@
-"""Warnings about assumptions that visibly fail."""
+"""Warnings about a run, and the limits of its claims."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from ovs.inference.shape import all_zero_or_one, strong_skewness
+from ovs.inference.proportions import unseen_chance
 from ovs.model.problem import Problem
 from ovs.sampling.run import RunState
 from ovs.selection.procedure import Procedure, trait
+from ovs.study.assumptions import claimed_columns
+from ovs.study.confirmation.outcome import Confirmation
 from ovs.study.estimates import Estimates
 
 _FEWEST_TO_JUDGE = 5
@@ -19,12 +19,14 @@ def about_the_run(run: RunState, procedure: Procedure | None, informed: bool) ->
     executor = run.executor
     warnings = list(executor.warnings())
     if failed := len(run.failures):
-        fate = (
-            f"{len(run.excluded):,} solution(s) were excluded for it"
-            if run.on_error == "exclude"
-            else "others were run in their place, which biases the means if failing depends on "
-            "the outcome"
-        )
+        fates = [
+            f"{len(run.excluded):,} solution(s) were excluded for failing more than the others"
+        ] * bool(run.excluded)
+        fates += [
+            "others were run in their place, which biases the means if failing depends on the "
+            "outcome"
+        ] * bool(run.failures.retried or not run.excluded)
+        fate = "; elsewhere ".join(fates)
         cause = run.failures[0].cause.splitlines()[0]
         warnings.append(f"{failed:,} replication(s) failed, and {fate}. The first cause: {cause}")
     if procedure is None or not getattr(procedure, "guarantee", None):
@@ -44,56 +46,45 @@ def about_the_run(run: RunState, procedure: Procedure | None, informed: bool) ->
     return warnings
 
 
-def about_the_outputs(problem: Problem, judged: list[Estimates], table: Estimates) -> list[str]:
-    """Outputs that are too far from normal for the claims that rest on the `judged` data, with
-    the advice to batch. The `table` may show a spread that those data missed."""
-    claimed = {problem.outputs[0], *(constraint.name for constraint in problem.constraints)}
-    names: dict[str, list[str]] = {}
-    for column, name in enumerate(problem.outputs):
-        faults = [*(_fault(data, column) for data in judged), _missed(judged, table, column)]
-        if name in claimed and any(faults):
-            names.setdefault(next(filter(None, faults)), []).append(repr(name))
-    batch = table.batch
+def guarantee_of(procedure: Procedure | None, problem: Problem) -> str | None:
+    constrained = problem.constraints and getattr(procedure, "_guarantee_with_constraints", None)
+    return constrained or getattr(procedure, "guarantee", None)
+
+
+def replayed_streams(procedure: Procedure) -> list[str]:
     return [
-        f"{'Each of the outputs' if outputs[1:] else 'The output'} {', '.join(outputs)} {fault}, "
-        "so the stated confidence may be too high. "
-        f"Use batch means, such as batch={10 * batch if batch == 1 else 4 * batch}."
-        for fault, outputs in names.items()
+        f"{type(procedure).__name__}'s guarantee is withheld: this store is from release 1.0, and "
+        "gave the selection the very replications that a search had seen. Use another seed."
     ]
 
 
-def about_the_size(fresh: Estimates) -> list[str]:
-    """A confirmation that is too small for the other checks."""
-    n = int(fresh.counts.max())
+def biased_cache(procedure: Procedure) -> list[str]:
+    """Why a procedure that started from a search's observations has no guarantee."""
+    if not getattr(procedure, "guarantee", None) or not trait(procedure, "memory"):
+        return []
     return [
-        f"The finalists had only {n} fresh observations each. That is too few to check that the "
-        "outputs are roughly normal, as the confirmation assumes."
-    ] * (n < _FEWEST_TO_JUDGE)
+        f"{type(procedure).__name__}'s guarantee is withheld: it started from a cache that a "
+        "search had filled, and a search keeps the solutions whose observations were lucky. "
+        'Leave out cache, or use optimize with confirm="space", which may reuse such data.'
+    ]
 
 
-def _missed(judged: list[Estimates], table: Estimates, column: int) -> str | None:
-    """A rare outcome that one sample saw and another did not makes that one look exact."""
-    varied = [data.varies(column) for data in (*judged, table)]
-    if any(varied) and not all(varied[:-1]):
-        return "varied in one part of the run and never in another"
-    return None
+def about_the_confirmation(problem: Problem, done: Confirmation) -> list[str]:
+    """A confirmation that is too small to show the outputs' shapes."""
+    data = done.comparison.estimates
+    n = int(data.counts[done.comparison.shown[0]])
+    shapes = [data.shapes[column] for column in claimed_columns(problem)]
+    if n >= _FEWEST_TO_JUDGE or all(shape.exact or not shape.varies for shape in shapes):
+        return []
+    return [
+        f"The finalists had only {n} fresh observations each. That is too few to check the shape "
+        "of the outputs, on which the confirmation rests."
+    ]
 
 
-def _fault(estimates: Estimates, column: int) -> str | None:
-    seen = estimates.counts >= _FEWEST_TO_JUDGE
-    if not seen.any():
+def unseen(problem: Problem, data: Estimates, n: int) -> float | None:
+    """The chance of an outcome that n observations may have missed. None if there are none, or if
+    known ranges make the bounds allow for it."""
+    if not n or all(data.shapes[column].exact for column in claimed_columns(problem)):
         return None
-    counts, sums = estimates.counts[seen], estimates.sums
-    variances, moments = estimates.variances[seen, column], sums.moments[seen, column]
-    varies = variances > 0
-    first, total, squares, cubes = moments.T
-    zero_or_one = all_zero_or_one(first, total, squares)
-    if sums.batch == 1 and zero_or_one and (varies.any() or column > 0):
-        return "is always 0 or 1"
-    if not varies.any():
-        return None
-    if not varies.all():
-        return f"never varied at {np.count_nonzero(~varies):,} solution(s), though it did at others"
-
-    skewness = strong_skewness(counts, total, squares, cubes, variances)
-    return None if skewness is None else f"is strongly skewed (skewness {skewness:.1f})"
+    return float(unseen_chance(n * data.batch, data.alpha))

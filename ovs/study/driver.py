@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -10,53 +9,65 @@ from typing import Any
 import numpy as np
 
 from ovs.errors import InputError
-from ovs.sampling.engine import Engine
 from ovs.sampling.run import BudgetSpent
 from ovs.search.beliefs import Beliefs
 from ovs.search.context import Search, SearchContext
+from ovs.search.guided.search import GuidedSearch
 from ovs.selection.procedure import label
-from ovs.study.confirmation import Confirmation, confirm
+from ovs.study.confirmation.confirmer import Confirmer
 from ovs.study.estimates import number
-from ovs.study.planning import LEAST_SHARE, MOST_SHARE, Planner
+from ovs.study.time_limit import Clock
 
 _MOST_IDLE_STEPS = 1000
-_LEAST_TO_CONFIRM = 12
-_ENOUGH_TO_REPORT = 200
+_FEWEST_FOR_GUIDED = 6
 
 
 class Driver:
-    """One run of `optimize`. Amounts are in observations, which are batches of replications."""
+    """One run of `optimize`. Amounts are in observations, which are batches of replications.
+
+    Under a `clock` the search starts with all the budget that the user gave, if any. The budget
+    that fits the time is fixed as late as a run with that budget would first use the figure, and
+    from there on the two runs are the same.
+    """
 
     def __init__(
-        self, engine: Engine, context: SearchContext, search: Search, planner: Planner
+        self, context: SearchContext, search: Search, confirmer: Confirmer, clock: Clock
     ) -> None:
-        self.context, self.sampler, self.planner = context, context.sampler, planner
-        self.search, self._engine, self.run, self.sums = search, engine, engine.run, engine.sums
-        self.incumbent, self._space = -1, context.space
+        self.context, self.search, self.confirmer, self.clock = context, search, confirmer, clock
+        self.sampler, self.run, self.sums = context.sampler, context.run, confirmer.sums
+        self.incumbent = -1
         self.history: list[dict[str, Any]] = []
-        self.left_budget = False
-        """Whether confirmation left budget unspent, so that a larger one would change nothing."""
-        self._budget = self.sampler.remaining
-        self._reserve = 0
+        self.budget = self.sampler.remaining
+        self.endless = self.sampler.unlimited
+        self._opening = context.n0 * (1 if context.space.size == 1 else 2)
+        if isinstance(search, GuidedSearch):
+            self._opening = min(self._opening, _FEWEST_FOR_GUIDED)
+        self._reserve, self._fixed = 0, clock.seconds is None
 
-    def drive(self, confirming: bool) -> Confirmation | None:
+    def drive(self) -> None:
         """Search, and then confirm if that is wanted and can be done. Leaves an incumbent."""
-        opening = self.context.n0 * (1 if self._space.size == 1 else 2)
-        if self._budget < opening:
-            raise self._too_small(f"It takes at least {opening * self.run.batch:,}.")
-        if confirming:
-            least = max(math.ceil(self._budget * LEAST_SHARE), _LEAST_TO_CONFIRM)
-            self._reserve = min(least, self._budget - opening)
-        confirmation = None
+        run, clock = self.run, self.clock
+        if self.budget < self._opening:
+            raise self._too_small(f"It takes at least {self._opening * run.batch:,}.")
+        self._reserve = self._least_reserve(self.budget)
+        run.deadline = clock.end_of_search(self._reserve / self.budget)
         with self._until_stopped():
             self._search()
         self._ensure_incumbent()
-        if confirming and self.sampler.remaining >= 2:
-            with self._until_stopped():
-                confirmation = self._confirm()
-            if confirmation is None:
-                self._ensure_incumbent()
-        return confirmation
+        if not self._fixed:
+            self._fix_after_search()
+        run.deadline = clock.end_of_all
+        with self._until_stopped():
+            self.confirmer.confirm(self.beliefs(), self.budget, self._reserve)
+        if self.confirmer.outcome is None:
+            self._ensure_incumbent()
+
+    @property
+    def _spent(self) -> int:
+        return -(-self.run.spent // self.run.batch)
+
+    def _least_reserve(self, budget: int) -> int:
+        return min(self.confirmer.least(budget), budget - self._opening)
 
     @contextmanager
     def _until_stopped(self) -> Iterator[None]:
@@ -67,15 +78,55 @@ class Driver:
             self.run.interrupted = True
 
     def _search(self) -> None:
-        sampler, batch, planned = self.sampler, self.run.batch, not self._reserve
-        most = max(self._reserve, int(self._budget * MOST_SHARE))
-        with self.run.limited((self._budget - self._reserve) * batch):
+        """Confirmation's need is judged once, shortly before the most that it may take."""
+        run, confirmer, planned, before = self.run, self.confirmer, False, 0
+        share = self._reserve / self.budget
+        with run.limited(confirmer.most_searched(self.budget - self._reserve) * run.batch):
             for _ in self._steps():
-                # Confirmation's need is judged once, shortly before the most that it may take.
-                if not planned and sampler.remaining + self._reserve < 1.3 * most:
-                    planned = True
-                    total = self.planner.plan(self.beliefs(), self._reserve, most).total
-                    self.run.withhold(max(0, total - self._reserve) * batch)
+                if not self._fixed:
+                    share = self._fix_if_due(before, share)
+                if self._fixed and not planned and self._spent > confirmer.due(self.budget):
+                    need = confirmer.need(self.beliefs(), self.budget, self._reserve)
+                    planned, self._reserve = need is not None, max(self._reserve, need or 0)
+                    left = max(0, (self.budget - self._reserve) * run.batch - run.spent)
+                    run.withhold(max(0, run.remaining - left))
+                    if not left:
+                        return
+                before = self._spent
+
+    def _fix_if_due(self, before: int, share: float) -> float:
+        """Fix the budget by the clock if confirmation's need is due, with the `share` of it that
+        this need last had. Returns that share."""
+        confirmer, clock = self.confirmer, self.clock
+        clock.note(self.run)
+        for _ in range(2):
+            budget = self._attainable(clock.budget(self.run, share), before)
+            if self._spent <= confirmer.due(budget):
+                return share
+            least = self._least_reserve(budget)
+            share = max(least, confirmer.need(self.beliefs(), budget, least) or 0) / budget
+        self._fix(budget)
+        self.run.deadline = clock.last_for_search(self.run, share * budget)
+        return share
+
+    def _fix_after_search(self) -> None:
+        """A search that ended by itself leaves all the time; one that the clock cut, its share."""
+        budget = self.clock.budget(self.run, 1.0)
+        self._fix(self._attainable(0 if self.run.timed_out else budget, 0))
+
+    def _attainable(self, replications: int, before: int) -> int:
+        """The nearest budget under which the search would have come this far in the same way."""
+        budget = max(replications // self.run.batch, self._spent, self._opening)
+        while budget < self.budget and (
+            before > self.confirmer.due(budget)
+            or self._spent > budget - self._least_reserve(budget)
+        ):
+            budget += 1 + budget // 1000
+        return min(budget, self.budget)
+
+    def _fix(self, budget: int) -> None:
+        self.budget, self._reserve, self._fixed = budget, self._least_reserve(budget), True
+        self.run.set_limit(budget * self.run.batch)
 
     def _steps(self) -> Iterator[None]:
         context, idle, spent = self.context, 0, 0
@@ -96,18 +147,6 @@ class Driver:
             if idle > _MOST_IDLE_STEPS:
                 return
 
-    def _confirm(self) -> Confirmation | None:
-        planner, beliefs, left = self.planner, self.beliefs(), self.sampler.remaining
-        plan = planner.plan(beliefs, left, left)
-        # A search that ended by itself leaves more than is worth spending.
-        if left > self._budget * MOST_SHARE + self._reserve:
-            lean = planner.plan(beliefs, min(left, _ENOUGH_TO_REPORT), left)
-            if planner.suffices(lean):
-                # There is no second try, so it is worth twice the need to seldom fall short.
-                ample = max(_ENOUGH_TO_REPORT, 2 * planner.needed(lean.finalists).total)
-                plan, self.left_budget = planner.plan(beliefs, min(left, ample), left), ample < left
-        return confirm(self._engine, planner, plan)
-
     def set_incumbent(self, handle: int) -> None:
         """Make a solution the incumbent."""
         if handle != self.incumbent:
@@ -127,13 +166,15 @@ class Driver:
             return self.set_incumbent(handles[0])
         if run.interrupted:
             raise KeyboardInterrupt
+        if run.timed_out:
+            raise self.clock.too_short()
         if run.failures:
             raise run.failures[-1].error("\nNo solution was simulated without failing.")
         raise self._too_small(f"{label(self.search)} could not take its first step.")
 
     def _too_small(self, why: str) -> InputError:
         return InputError(
-            f"The budget of {self._budget * self.run.batch:,} is too small for a first "
+            f"The budget of {self.budget * self.run.batch:,} is too small for a first "
             f"stage. {why} Raise the budget, or lower the selection's n0."
         )
 

@@ -4,36 +4,41 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
-import numpy as np
-
 from ovs import checks
+from ovs.errors import InputError, suggest
 from ovs.model.problem import Problem
 from ovs.sampling.cache import SolutionCache
+from ovs.sampling.streams import solution_name
 from ovs.search.context import Search, SearchContext
 from ovs.search.guided.search import GuidedSearch
-from ovs.selection.procedure import FEASIBLE, UNDECIDED, VERDICTS, Procedure, label
-from ovs.study.confirmation import Confirmation
-from ovs.study.diagnostics import about_the_run, about_the_size
+from ovs.selection.procedure import Procedure
+from ovs.space.space import check_values
+from ovs.study.conclusion import result_of
+from ovs.study.confirmation.confirmer import Confirmer
+from ovs.study.confirmation.outcome import SCOPES
+from ovs.study.confirmation.whole_space import check_listable
 from ovs.study.driver import Driver
-from ovs.study.estimates import Estimates
 from ovs.study.options import Options
-from ovs.study.planning import Planner
 from ovs.study.results import OptimizeResult
-from ovs.study.session import check_plug_in, check_problem, check_procedure, effort, session
+from ovs.study.session import check_plug_in, check_problem, check_procedure, session
+from ovs.study.time_limit import Clock
 
 
 def optimize(
     problem: Problem,
     *,
-    budget: int,
+    budget: int | None = None,
+    time_limit: float | timedelta | None = None,
     delta: float | None = None,
     alpha: float = 0.05,
     search: Search | None = None,
     selection: Procedure | None = None,
-    confirm: bool = True,
+    confirm: bool | str = True,
     start: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Any] | None = None,
     cache: SolutionCache | None = None,
     seed: int | None = None,
     crn: bool = False,
@@ -44,12 +49,17 @@ def optimize(
     timeout: float | None = None,
     progress: bool = False,
 ) -> OptimizeResult:
-    """Search for the best solution with at most `budget` replications, confirmation included.
+    """Search for the best solution within `budget` replications, or `time_limit` seconds, or both.
+    Confirmation is included.
 
     `delta` is the smallest difference in the objective that matters (by default that of
     `selection`), and `alpha` the chance that a statement in the result is wrong. `search` defaults
-    to `GuidedSearch`, and `selection` to `SSM`, or `AK` under constraints. With `confirm`, the last
-    part of the budget goes to fresh replications of a few finalists.
+    to `GuidedSearch`, and `selection` to `SSM`, or `AK` under constraints.
+
+    `confirm` says against which solutions the answer is checked: a few "finalists", its
+    "neighbors" too, or the whole "space", which needs no budget. True takes the widest that is
+    within reach. With a `baseline`, such as today's solution, the result has the `improvement` on
+    it, and the search starts there unless `start` is given.
 
     `seed` fixes the result; without one it is drawn and reported. `crn` gives all solutions the
     same random numbers, and `batch` makes each observation the mean of that many replications.
@@ -57,99 +67,57 @@ def optimize(
     every observation, and resumes from them. A replication fails if it raises, gives no numbers or
     outlasts `timeout` seconds; `on_error` is then "raise", "retry" or "exclude" (the solution).
     """
+    clock = Clock(time_limit)
     check_problem(problem)
-    checks.whole(1)("budget", budget)
     checks.optional(checks.positive)("delta", delta)
     checks.error_rate("alpha", alpha)
-    checks.flag("confirm", confirm)
     search = GuidedSearch() if search is None else search
     check_plug_in("search", search, "run", "ovs.NeighborhoodSearch()")
     if selection is not None:
         check_procedure("selection", selection, problem)
         delta = delta or getattr(selection, "delta", None)
-    start = None if start is None else problem.space.check(start)
+    _check_confirm(confirm, problem, delta, limited=budget is not None or time_limit is not None)
+    space = problem.space
+    baseline = None if baseline is None else check_values(space, baseline)
+    if start is None and baseline is not None and baseline in space:
+        start = baseline
+    start = None if start is None else space.check(start)
     options = Options(seed, crn, batch, workers, store, on_error, timeout)
     cache = SolutionCache() if cache is None else cache
-    with session(problem, options, budget=budget, cache=cache, progress=progress) as engine:
-        run, sums = engine.run, engine.sums
+    searched = getattr(getattr(cache, "_sums", None), "searched", False)
+    with session(
+        problem, options, budget=budget, cache=cache, progress=progress, example=start
+    ) as engine:
+        informed = len(engine.sums.sampled()) > 0
         context = SearchContext(engine, cache, selection, delta=delta, alpha=alpha, start=start)
-        driver = Driver(engine, context, search, Planner(problem, delta, alpha))
-        informed = len(sums.sampled()) > 0
-        result = _result(driver, driver.drive(confirm), informed)
+        today = None
+        if baseline is not None:
+            today = int(engine.register([(baseline, solution_name(baseline))])[0])
+        confirmer = Confirmer(context, engine, delta, alpha, confirm, today)
+        driver = Driver(context, search, confirmer, clock)
+        driver.drive()
+        result = result_of(driver, informed, informed and searched)
         if store is not None:
-            run.record(result.to_dict())
+            engine.run.record(result.to_dict())
     return result
 
 
-def _result(driver: Driver, confirmation: Confirmation | None, informed: bool) -> OptimizeResult:
-    context, sampler, planner = driver.context, driver.sampler, driver.planner
-    run, sums = driver.run, driver.sums
-    rows = sums.sampled()
-    table = Estimates(sums, rows, planner.alpha)
-    if confirmation is None:
-        answer, found = _answer_of_the_search(driver)
-        fields: dict[str, Any] = {"focus": (table, int(np.searchsorted(rows, answer)))}
-    else:
-        answer, found = int(confirmation.handles[confirmation.pick]), confirmation.feasible
-        fields = _confirmed(driver, confirmation)
-        context.note_verdicts(confirmation.handles, confirmation.verdicts)
-    if found:
-        driver.set_incumbent(answer)
-    exhaustive = context.selection if found and answer == context.best_of_all else None
-    if confirmation and confirmation.finalists.varies(0) and not table.varies(0):
-        exhaustive = None  # it missed a rare outcome, and took the model for exact
-    selection = label(context.selection) if context.selection else context.default.__name__
-    verdicts = np.array([context.verdicts.get(row, UNDECIDED) for row in rows.tolist()])
-    warnings = about_the_run(run, exhaustive, informed)
-    if confirmation and fields["confirmed"]:
-        warnings += about_the_size(confirmation.finalists)
-    return OptimizeResult(
-        **effort(run),
-        **fields,
-        best=sampler.solution(answer) if found else None,
-        delta=planner.delta,
-        method=f"{label(driver.search)} with {selection}",
-        guarantee=getattr(exhaustive, "guarantee", None),
-        warnings=warnings,
-        table=table,
-        verdicts=verdicts if context.constraints else None,
-        history=driver.history,
-    )
-
-
-def _answer_of_the_search(driver: Driver) -> tuple[int, bool]:
-    """The incumbent if it seems feasible, else the best one shown so, else the nearest miss."""
-    beliefs, context = driver.beliefs(), driver.context
-    if (beliefs.means[0, 1:] <= 0).all():
-        return driver.incumbent, True
-    for handle in beliefs.handles.tolist():
-        if context.verdicts.get(handle) == FEASIBLE:
-            return handle, True
-    nearest = context.nearest_feasible(beliefs.handles)
-    return nearest, bool((beliefs.means[beliefs.handles == nearest, 1:] <= 0).all())
-
-
-def _confirmed(driver: Driver, done: Confirmation) -> dict[str, Any]:
-    planner, context, sums = driver.planner, driver.context, driver.sums
-    delta, constrained = planner.delta, bool(context.constraints)
-    bound = done.gap_bound if done.feasible else None
-    confirmed = bool(delta and bound is not None and bound <= delta and done.within_tolerance)
-    more = None
-    if delta and done.feasible:
-        used, needed = int(done.finalists.counts.sum()), done.observations_needed
-        if bound is None:  # the need is that of a comparison, which there was no room for
-            beliefs = driver.beliefs()
-            needed = planner.needed(beliefs.of(np.arange(len(beliefs.handles))[:2])).total
-        more = 0 if confirmed else max(needed - used, used // 2, 10)
-    places = sorted(range(len(done.handles)), key=lambda place: place != done.pick)
-    verdicts = [VERDICTS[verdict] if constrained else None for verdict in done.verdicts]
-    return {
-        "focus": (done.estimates, done.pick),
-        "finalists": [done.finalists.row(i) | {"verdict": verdicts[i]} for i in places],
-        "gap_bound": bound,
-        "confirmed": confirmed,
-        "more_replications": more and more * sums.batch,
-        "fresh": done.finalists,
-        "overruled": done.overruled,
-        "left_budget": driver.left_budget,
-    }
+def _check_confirm(confirm: Any, problem: Problem, delta: float | None, limited: bool) -> None:
+    if not isinstance(confirm, bool) and not (isinstance(confirm, str) and confirm in SCOPES):
+        raise InputError(
+            f"confirm must be true or false, or a scope; got {confirm!r}. "
+            f"{suggest(confirm, SCOPES)}"
+        )
+    if confirm == "space":
+        check_listable(problem.space)
+    if limited:
+        return
+    if confirm != "space":
+        raise InputError(
+            "Give a budget of replications, such as budget=1000, or a time_limit in seconds."
+        )
+    if delta is None:
+        raise InputError(
+            'Without a budget or a time_limit, confirm="space" runs until its answer is within '
+            "delta of the best. Give delta, the smallest difference that matters to you."
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from attrs import field, frozen
@@ -12,9 +12,13 @@ from attrs import field, frozen
 from ovs.inference.means import Interval
 from ovs.model.problem import Problem
 from ovs.selection.procedure import FEASIBLE, VERDICTS
-from ovs.study import wording
-from ovs.study.diagnostics import about_the_outputs
+from ovs.study import summaries, wording
 from ovs.study.estimates import Estimates
+from ovs.study.frames import to_frame
+from ovs.study.improvement import Improvement
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -22,8 +26,11 @@ class Result:
     """What every result has.
 
     `best` is None when nothing is feasible. `replications` were consumed, failed ones included;
-    `reused` came from a store, and `unused` were simulated ahead and not needed. `guarantee` says
-    what the selection procedure promises, and is None unless it ran to its end on all candidates.
+    `reused` came from a store, and `unused` were simulated ahead and not needed. `rechecked` stored
+    ones were run again to check the model. `guarantee` says
+    what the selection procedure promises, and is None unless it ran to its end on all candidates
+    and the data fit its assumptions. Claims do not cover an outcome of an unbounded output with a
+    chance under `unseen_chance`. Under a `time_limit`, `budget` repeats the run without the clock.
     """
 
     best: dict[str, Any] | None
@@ -32,13 +39,19 @@ class Result:
     seed: int
     unused: int
     reused: int
+    rechecked: int
     failures: list[dict[str, Any]]
     interrupted: bool
     delta: float | None
     method: str
     guarantee: str | None
+    warnings: list[str]
+    shown_feasible: bool
+    unseen_chance: float | None
+    budget: int | None
+    time_limit: float | None
+    _repeatable: bool
     _problem: Problem
-    _warnings: list[str]
     _table: Estimates
     _verdicts: np.ndarray | None
     _focus: tuple[Estimates, int] | None
@@ -48,6 +61,7 @@ class Result:
         *("best", "estimate", "interval", "constraints", "nearest_miss", "opportunity_cost"),
         *("method", "delta", "alpha", "guarantee", "warnings", "seed", "replications"),
         *("switches", "unused", "reused", "failures", "interrupted", "solutions"),
+        *("rechecked", "shown_feasible", "unseen_chance", "budget", "time_limit"),
     )
 
     @property
@@ -81,20 +95,19 @@ class Result:
 
     @cached_property
     def solutions(self) -> list[dict[str, Any]]:
-        """A row for each solution, by mean: `pandas.json_normalize` makes a data frame of it."""
-        verdicts = self._verdicts
-        return [
-            self._table.row(i) | {"verdict": None if verdicts is None else VERDICTS[verdicts[i]]}
-            for i in self._table.ranking(self._problem).tolist()
-        ]
+        """A row for each solution, by mean."""
+        return self._best_rows(len(self._table))
 
-    @cached_property
-    def warnings(self) -> list[str]:
-        return self._warnings + about_the_outputs(self._problem, self._judged(), self._table)
+    def _best_rows(self, most: int) -> list[dict[str, Any]]:
+        order = self._table.ranking(self._problem)[:most]
+        rows, verdicts = self._table.rows(order), self._verdicts
+        for row, i in zip(rows, order.tolist(), strict=True):
+            row["verdict"] = None if verdicts is None else VERDICTS[verdicts[i]]
+        return rows
 
-    def _judged(self) -> list[Estimates]:
-        """The data on which the claims rest."""
-        return [self._table]
+    def to_frame(self) -> DataFrame:
+        """`solutions` as a pandas data frame, with a column for each variable and each figure."""
+        return to_frame(self.solutions, self._problem.outputs[0])
 
     def _facts(self, *skipped: str) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in self._FIELDS if name not in skipped}
@@ -112,10 +125,12 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        facts = self._facts()
-        rows = facts.get("finalists") or facts["solutions"][:10]
+        facts = self._facts("solutions")
+        rows = facts.get("finalists") or self._best_rows(10)
         if facts.get("finalists"):
-            caption = "The finalists, on the replications that compared them:"
+            caption = (
+                "The finalists, on the data that compared them (the figures above use others):"
+            )
         else:
             caption = f"The best means ({len(rows)} of {len(self._table):,} solutions):"
         return for_notebook([*str(self).splitlines(), "", caption], wording.table(facts, rows))
@@ -123,12 +138,14 @@ class Result:
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
 class SelectResult(Result):
-    """The outcome of `select`. If it was `stopped`, `best` merely leads among the `contenders`."""
+    """The outcome of `select`. If it was `stopped`, `best` merely leads among the `contenders`.
+    With `Envelope`, no feasible candidate is better than `best` by more than `gap_bound`."""
 
     stopped: bool
+    gap_bound: float | None
     _contenders: np.ndarray
 
-    _FIELDS = (*Result._FIELDS, "stopped", "contenders", "feasible")
+    _FIELDS = (*Result._FIELDS, "stopped", "gap_bound", "contenders", "feasible")
 
     @cached_property
     def contenders(self) -> list[dict[str, Any]]:
@@ -144,44 +161,46 @@ class SelectResult(Result):
         return [self._table.solution(i) for i in np.where(self._verdicts == FEASIBLE)[0]]
 
     def __str__(self) -> str:
-        return wording.of_selection(self._facts("solutions"), len(self._table))
+        facts = self._facts("solutions") | {"repeatable": self._repeatable}
+        return summaries.of_selection(facts, len(self._table))
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
 class OptimizeResult(Result):
     """The outcome of `optimize`. `solutions` holds the search's data, `finalists` the fresh data.
 
-    At confidence 1 - alpha, no feasible finalist is better than `best` by more than `gap_bound`.
-    `confirmed` says that this is within delta and that the constraints are met within their
-    tolerances; if not, about `more_replications` further fresh ones would settle it. `history`
-    has an entry for each change of the best solution.
+    At confidence 1 - alpha, no feasible solution in `scope` is better than `best` by more than
+    `gap_bound`. `confirmed` says that this is within delta and that the constraints are met within
+    their tolerances; if not, about `more_replications` further fresh ones would settle it.
+
+    `outputs` describes every output at `best`, `improvement` compares it with the baseline, and
+    `sensitivity` says what moving each variable costs. `history` has an entry for each change of
+    the best solution.
     """
 
     history: list[dict[str, Any]]
+    outputs: dict[str, dict[str, Any]]
+    sensitivity: list[dict[str, Any]]
     finalists: list[dict[str, Any]] = field(factory=list)
     gap_bound: float | None = None
+    scope: str | None = None
     confirmed: bool = False
     more_replications: int | None = None
-    _fresh: Estimates | None = None
-    _overruled: bool = False
-    _left_budget: bool = False
+    improvement: Improvement | None = None
+    _fresh_estimates: bool = False
+    _notes: dict[str, Any] = field(factory=dict)
 
-    _FIELDS = (*Result._FIELDS, "gap_bound", "confirmed", "more_replications")
-    _FIELDS += ("finalists", "history")
+    _FIELDS = (*Result._FIELDS, "gap_bound", "scope", "confirmed", "more_replications")
+    _FIELDS += ("outputs", "improvement", "sensitivity", "finalists", "history")
 
-    def _judged(self) -> list[Estimates]:
-        assert self._focus is not None
-        of_best = self._focus[0].only(self._focus[1])
-        # Nothing is claimed of the other solutions, unless all were selected among.
-        samples = [self._table if self.guarantee else None, self._fresh, of_best]
-        return [data for data in samples if data is not None]
+    def _facts(self, *skipped: str) -> dict[str, Any]:
+        improvement = self.improvement and self.improvement.to_dict()
+        return Result._facts(self, *skipped) | {"improvement": improvement}
 
     def __str__(self) -> str:
-        facts = self._facts("solutions") | {
-            "overruled": self._overruled,
-            "left_budget": self._left_budget,
-        }
-        return wording.of_optimization(facts, len(self._table), self._problem.space.size)
+        facts = self._facts("solutions") | self._notes
+        facts |= {"repeatable": self._repeatable, "fresh_estimates": self._fresh_estimates}
+        return summaries.of_optimization(facts, len(self._table), self._problem.space.size)
 
 
 def for_notebook(sentences: list[str], *tables: list[list[str]]) -> str:

@@ -109,6 +109,7 @@ def effort(run: RunState) -> dict[str, Any]:
         "switches": run.switches,
         "unused": max(0, executor.simulated + executor.reused - spent) + run.probes,
         "reused": executor.reused,
+        "rechecked": executor.rechecked,
         "failures": [failure.to_dict() for failure in run.failures],
         "interrupted": run.interrupted,
     }

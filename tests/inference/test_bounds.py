@@ -96,3 +96,10 @@ def test_a_skewed_sample_against_a_steady_one():
     safe = Samples.of(rng.normal(1, 0.05, (RUNS, 15)))
     _, upper = difference_bounds(bold, safe, Shape.of(bold), 0.05)
     assert at_most((upper < 0).mean(), 0.05)
+
+
+@pytest.mark.parametrize("split", [0, 1, 2, 7, 12])
+def test_merged_samples_are_the_sample_of_both(split):
+    values = 1e6 + np.random.default_rng(6).exponential(size=12)
+    merged = Samples.of([values[:split]]).merged(Samples.of([values[split:]]))
+    assert np.ravel(merged) == pytest.approx(np.ravel(Samples.of([values])))

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ovs.inference.differences import lead_bounds
 from ovs.inference.means import mean_and_interval
 from ovs.inference.proportions import wilson_interval
 
@@ -11,12 +10,6 @@ def test_the_t_interval_is_scipys():
     values = np.random.default_rng(1).normal(size=12)
     expected = stats.ttest_1samp(values, 0).confidence_interval(0.9)
     assert mean_and_interval(values, 0.1)[1] == pytest.approx(expected)
-
-
-def test_a_lead_bound_is_that_of_the_paired_test():
-    scores = np.random.default_rng(2).normal(size=(2, 9))
-    expected = stats.ttest_rel(*scores, alternative="less").confidence_interval(0.95).high
-    assert lead_bounds(scores, 0.05)[0, 1] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("count", [0, 3, 20])

@@ -1,0 +1,1 @@
+"""Confirmation: what fresh replications can say of a search's answer."""
