@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import math
+import sys
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 from ovs.errors import InputError, suggest
 
+_LARGEST = sys.float_info.max  # a whole number may be larger than any float
+
 Check = Callable[[str, Any], None]
 
 
 def finite(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= _LARGEST:
         raise InputError(f"{name} must be a finite number, got {value!r}.")
 
 

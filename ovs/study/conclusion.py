@@ -24,9 +24,10 @@ from ovs.study.improvement import improvement_on, outputs_at
 from ovs.study.results import OptimizeResult
 from ovs.study.sensitivity import sensitivity
 from ovs.study.session import effort
+from ovs.study.warm_start import Past
 
 
-def result_of(driver: Driver, informed: bool, searched: bool) -> OptimizeResult:
+def result_of(driver: Driver, past: Past, informed: bool, searched: bool) -> OptimizeResult:
     """The run was `informed` if its cache held observations beforehand, and `searched` if a search
     had put them there."""
     context, confirmer, run, sums = driver.context, driver.confirmer, driver.run, driver.sums
@@ -83,6 +84,8 @@ def result_of(driver: Driver, informed: bool, searched: bool) -> OptimizeResult:
         time_limit=driver.clock.seconds,
         budget=driver.budget * run.batch if timed or not driver.endless else None,
         repeatable=not (timed and run.timed_out),
+        warm_start=past.steering,
+        about_the_past=past.notes,
         fresh_estimates=second is not None,
     )
 

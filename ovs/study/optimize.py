@@ -25,6 +25,7 @@ from ovs.study.options import Options
 from ovs.study.results import OptimizeResult
 from ovs.study.session import check_plug_in, check_problem, check_procedure, session
 from ovs.study.time_limit import Clock
+from ovs.study.warm_start import look_back
 
 
 def optimize(
@@ -39,6 +40,7 @@ def optimize(
     confirm: bool | str = True,
     start: Mapping[str, Any] | None = None,
     baseline: Mapping[str, Any] | None = None,
+    warm_start: Any = None,
     cache: SolutionCache | None = None,
     seed: int | None = None,
     crn: bool = False,
@@ -59,7 +61,8 @@ def optimize(
     `confirm` says against which solutions the answer is checked: a few "finalists", its
     "neighbors" too, or the whole "space", which needs no budget. True takes the widest that is
     within reach. With a `baseline`, such as today's solution, the result has the `improvement` on
-    it, and the search starts there unless `start` is given.
+    it, and the search starts there unless `start` is given. `warm_start` is a store or a table of
+    earlier runs, which steer the search at no cost and enter no claim.
 
     `seed` fixes the result; without one it is drawn and reported. `crn` gives all solutions the
     same random numbers, and `batch` makes each observation the mean of that many replications.
@@ -89,14 +92,24 @@ def optimize(
         problem, options, budget=budget, cache=cache, progress=progress, example=start
     ) as engine:
         informed = len(engine.sums.sampled()) > 0
-        context = SearchContext(engine, cache, selection, delta=delta, alpha=alpha, start=start)
+        asks_more = confirm is True and (baseline is not None or time_limit is not None)
+        past = look_back(engine, warm_start, search, "finalists" if asks_more else confirm)
+        context = SearchContext(
+            engine,
+            cache,
+            selection,
+            delta=delta,
+            alpha=alpha,
+            start=start or past.start,
+            earlier=past.earlier,
+        )
         today = None
         if baseline is not None:
             today = int(engine.register([(baseline, solution_name(baseline))])[0])
         confirmer = Confirmer(context, engine, delta, alpha, confirm, today)
         driver = Driver(context, search, confirmer, clock)
         driver.drive()
-        result = result_of(driver, informed, informed and searched)
+        result = result_of(driver, past, informed, informed and searched)
         if store is not None:
             engine.run.record(result.to_dict())
     return result

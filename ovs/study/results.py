@@ -175,7 +175,7 @@ class OptimizeResult(Result):
 
     `outputs` describes every output at `best`, `improvement` compares it with the baseline, and
     `sensitivity` says what moving each variable costs. `history` has an entry for each change of
-    the best solution.
+    the best solution. `warm_start` counts the earlier replications that steered the search.
     """
 
     history: list[dict[str, Any]]
@@ -187,11 +187,13 @@ class OptimizeResult(Result):
     confirmed: bool = False
     more_replications: int | None = None
     improvement: Improvement | None = None
+    warm_start: int = 0
+    _about_the_past: list[str] = field(factory=list)
     _fresh_estimates: bool = False
     _notes: dict[str, Any] = field(factory=dict)
 
     _FIELDS = (*Result._FIELDS, "gap_bound", "scope", "confirmed", "more_replications")
-    _FIELDS += ("outputs", "improvement", "sensitivity", "finalists", "history")
+    _FIELDS += ("outputs", "improvement", "sensitivity", "warm_start", "finalists", "history")
 
     def _facts(self, *skipped: str) -> dict[str, Any]:
         improvement = self.improvement and self.improvement.to_dict()
@@ -200,6 +202,7 @@ class OptimizeResult(Result):
     def __str__(self) -> str:
         facts = self._facts("solutions") | self._notes
         facts |= {"repeatable": self._repeatable, "fresh_estimates": self._fresh_estimates}
+        facts["about_the_past"] = self._about_the_past
         return summaries.of_optimization(facts, len(self._table), self._problem.space.size)
 
 

@@ -43,7 +43,8 @@ def of_optimization(facts: Facts, tried: int, size: int | None) -> str:
         lines.append("These figures come from data that chose it, so they may flatter it.")
     if facts["improvement"]:
         lines += _improvement(facts)
-    return "\n".join(lines + claims.of_optimization(facts, tried, size) + _closing(facts))
+    lines += claims.of_optimization(facts, tried, size) + facts["about_the_past"]
+    return "\n".join(lines + _closing(facts))
 
 
 def _doubt(facts: Facts) -> str:
