@@ -42,6 +42,14 @@ class Envelope(BuiltIn):
             f"{self.delta:g} of the best candidate."
         )
 
+    @property
+    def _guarantee_with_constraints(self) -> str:
+        return (
+            f"With probability at least {percent(1 - self.alpha)}, the choice meets every "
+            "constraint within its tolerance, and no candidate that meets them all is better by "
+            f"more than {self.delta:g}."
+        )
+
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         incumbent = int(candidates[0]) if sampler.in_search else None
         found = bound_all(sampler, candidates, self.delta, self.alpha, preferred=incumbent)

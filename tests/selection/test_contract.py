@@ -23,6 +23,7 @@ PLAIN = {
     "Naive": lambda delta: ovs.Naive(),
     "TTest": lambda delta: ovs.TTest(),
     "OCBA": lambda delta: ovs.OCBA(budget=300),
+    "SequentialHalving": lambda delta: ovs.SequentialHalving(budget=300),
 }
 CONSTRAINED = {
     "Feasibility": lambda delta: ovs.Feasibility(),
@@ -97,7 +98,7 @@ def test_calls_are_counted_and_fit_the_budget(case, batch):
         json.dumps(result.to_dict(), allow_nan=False)
         if budget == full.replications:
             assert result.to_dict() == full.to_dict()
-        elif not isinstance(case.procedure, ovs.OCBA):  # which fits its plan to the budget
+        elif not hasattr(case.procedure, "budget"):  # such a one fits its plan to the budget
             assert result.stopped
             assert result.guarantee is None
             assert result.best is None or result.best in result.contenders
