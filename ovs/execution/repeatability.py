@@ -21,6 +21,7 @@ Mark = tuple[bytes, str, int]
 """One call of the model: its series' key and name, and its replication."""
 
 _WATCHED_SERIES = _WATCHED_CALLS = 2
+_MOST_SERIES = 2**17
 _MOST_GLOBAL_DRAWS = 2**19
 _MEND = (
     "Draw from rng, or seed other generators with ovs.seed_of(rng) (an outside program with "
@@ -74,6 +75,7 @@ class RepeatabilityCheck:
 
     def __init__(self, problem: Problem) -> None:
         self.settled = problem in _passed
+        self._seems_constant = False
         self._problem = problem
         self._known: set[tuple[bytes, str]] = set()
         self._uses: list[RandomnessUse] = []
@@ -114,12 +116,14 @@ class RepeatabilityCheck:
             self._uses += uses
             if varies and uses and not any(call.drew or call.took_seed for call in uses):
                 self._unrepeatable = "its outputs vary although it never uses its stream"
+        self.settled = len(self._known) > _MOST_SERIES
         if not self._uses:
             return
         if unseeded := frozenset.intersection(*(call.unseeded for call in self._uses)):
             self._unrepeatable = f"it draws from the global generator of {min(unseeded)} unseeded"
-        self.settled = self._varied or any(call.drew for call in self._uses)
-        if self.settled and not self._unrepeatable:
+        self._seems_constant = not (self._varied or any(call.drew for call in self._uses))
+        self.settled |= not self._seems_constant
+        if not (self._seems_constant or self._unrepeatable):
             _passed.add(self._problem)
 
     def warnings(self) -> list[str]:
@@ -128,7 +132,7 @@ class RepeatabilityCheck:
                 f"{NOT_REPEATABLE} from its seed: {self._unrepeatable}, so the same "
                 f"seed may give another result. {_MEND}"
             ]
-        if self._uses and not self.settled:
+        if self._seems_constant:
             return [
                 "The model seems to ignore its stream: the first replications of each solution "
                 "were identical. If it is deterministic, that is as it should be. If not, look "

@@ -73,8 +73,9 @@ class SerialExecutor(Executor):
         problem, reset_to = self._problem, self._generator.reset_to
         simulate = self._simulate if log is None else log.around(self._simulate)
         lengths = [count for _, _, count in requests]
-        values = np.zeros((sum(lengths), len(problem.outputs)))
-        columns, names = list(values.T), problem.outputs
+        values = np.empty((sum(lengths), len(problem.outputs)))
+        names = problem.outputs
+        columns = [values[:, column] for column in range(len(names))]
         on_result, deadline, single = self.on_result, self.deadline, len(names) == 1
         named = names == problem._named
         failures: dict[int, Failure] = {}
@@ -109,10 +110,10 @@ class SerialExecutor(Executor):
         blocks = np.split(values, np.cumsum(lengths)[:-1])
         for index, (series, first, _) in enumerate(requests):
             try:
-                self._check(blocks[index])
-            except BadOutput as error:
                 if index not in failures:
-                    failures[index] = self._failure(series, first, error)
+                    self._check(blocks[index])
+            except BadOutput as error:
+                failures[index] = self._failure(series, first, error)
         kept = [block[:0] if index in failures else block for index, block in enumerate(blocks)]
         return Response(np.concatenate(kept), [len(block) for block in kept], failures)
 

@@ -17,6 +17,9 @@ from ovs.sampling.cache import COUNT
 from ovs.sampling.engine import Engine
 from ovs.sampling.run import UNLIMITED
 
+_FEW = 100
+"""Up to here, lists are faster than arrays."""
+
 
 class Sampler:
     """Answers from the cache, or simulates.
@@ -158,9 +161,10 @@ class Sampler:
     def _distinct(self, candidates: ArrayLike) -> np.ndarray:
         """Handles that are safe for the compiled code, which checks no index."""
         rows = _rows(candidates).reshape(-1)
-        ordered = np.sort(rows)
+        ordered: Any = np.sort(rows) if len(rows) > _FEW else sorted(rows.tolist())
         known = not len(rows) or (ordered[0] >= 0 and ordered[-1] < len(self._sums.names))
-        if not known or (len(rows) > 1 and (ordered[1:] == ordered[:-1]).any()):
+        repeats = not np.diff(ordered).all() if len(rows) > _FEW else len({*ordered}) < len(rows)
+        if repeats or not known:
             raise InputError(
                 "The candidates to sample must be distinct, and among those given to select; "
                 f"got the handles {reprlib.repr(rows.tolist())}."

@@ -85,16 +85,14 @@ class Format1Study:
     def has_this_question(self) -> bool:
         """Whether the store's runs were searches of this problem, for all that can be seen."""
         study, problem = self._study, self._problem
+        result = self._result or (self._last if study["finished"] else None)
         limits = [keywords_of(constraint) for constraint in problem.constraints]
         return (
             (study["direction"], study["outputs"][0]) == (problem.direction, problem.outputs[0])
             and study["constraints"] == limits
             and set(study["variables"]) == set(problem.space.names)
             and all(self._series[number].solution in problem.space for number in self._ours)
-            and not (study["finished"] and "history" not in self._last)
-            and _fits_the_size(
-                self._result or (study["finished"] and self._last), problem.space.size
-            )
+            and (not result or ("history" in result and _fits_the_size(result, problem.space.size)))
         )
 
     def take_over(self, search: Any, confirm: bool | str) -> TakenOver | None:
@@ -254,8 +252,6 @@ def _leader(engine: Engine, finalists: np.ndarray, comparison: Engine) -> int:
 
 def _fits_the_size(result: Any, size: int | None) -> bool:
     """Only a result's words say how large its space was."""
-    if not result:
-        return True
     if told := re.search(r"tried (?:all|[\d,]+ of) ([\d,]+) solutions", result["summary"]):
         return size == int(told[1].replace(",", ""))
     if result["guarantee"]:
