@@ -170,7 +170,8 @@ def _take_kept_workers(setting: Setting, count: int) -> list[WorkerProcess]:
         while _kept_workers and len(workers) < count:
             worker = _kept_workers.pop()
             waits = worker.alive and time.monotonic() - worker.released < 0.9 * IDLE_SECONDS
-            if worker.setting == setting and waits and not worker.born < edited < time.time():
+            stale = worker.born <= edited <= time.time() + 1  # the clock may be the coarser
+            if worker.setting == setting and waits and not stale:
                 workers.append(worker)
             else:
                 worker.end(_CLEAN_UP_SECONDS)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ovs.errors import InputError
+from ovs.space.text import as_text
 
 BRACES = "Write {{ and }} for literal braces."
 _parse = string.Formatter().parse
@@ -22,7 +23,7 @@ def as_argument(value: Any, style: str | None = None) -> str:
     if style == "json":
         return json.dumps(value, separators=(",", ":"))
     if isinstance(value, tuple):
-        return ",".join(as_argument(item, style) for item in value)
+        return as_text(format(item, style) if style else item for item in value)
     if style:
         return format(value, style)
     return json.dumps(value) if value is None or isinstance(value, bool) else str(value)

@@ -82,6 +82,36 @@ def test_reals_permutations_and_subsets_as_text(command):
     assert command(ECHO, *expected)(x, RNG)["arguments"] == list(expected.values())
 
 
+def test_a_program_is_given_what_a_python_model_is(command):
+    script = """
+speed, order, sites = sys.argv[1:]
+print(float(speed) + order.split(",").index("a") + sum(map(int, sites.split(","))))
+"""
+    variables = {"order": ovs.Permutation(["b", "a", "c"]), "sites": ovs.Subset(range(9), size=2)}
+    space = ovs.Space({"speed": ovs.Real(0.5, 2)} | variables)
+    found, expected = (
+        ovs.select(
+            ovs.Problem(model, space, direction="minimize"),
+            ovs.Naive(n=1),
+            candidates=space.sample(np.random.default_rng(1), 3),
+            seed=1,
+        )
+        for model in (
+            command(script, "{speed}", "{order}", "{sites}"),
+            lambda x, rng: x["speed"] + x["order"].index("a") + sum(x["sites"]),
+        )
+    )
+    assert found.to_dict()["solutions"] == expected.to_dict()["solutions"]
+
+
+@pytest.mark.parametrize("track", [["wait"], "all"])
+def test_a_tracked_output_may_be_null(command, track):
+    script = """print('{"cost": 1, "wait": %s}' % ("null", 4)[int(sys.argv[1]) % 2])"""
+    found = select(command(script, "{seed}"), n=4, objective="cost", track=track)
+    assert not found.failures
+    assert found.outputs["wait"] == 4
+
+
 def printing(text):
     return f"os.write(1, {text!r})"
 
