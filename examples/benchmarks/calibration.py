@@ -1,61 +1,165 @@
-"""Check the default optimizer's statements against the truth, and how its own time grows.
+"""How often the claims of `optimize` and `select` are false, on each shape of output.
 
-python examples/benchmarks/calibration.py --workers 2
+python examples/benchmarks/calibration.py [TABLE ...] --runs 1000 --workers 2
 """
 
 import argparse
-import time
+from functools import cache
 
 import numpy as np
 from joblib import Parallel, delayed
+from shapes import SHAPES
 
 import ovs
 
+LEVELS = 40
 
-def flat():
+
+def problem_of(shape, step, variables, direction="minimize"):
+    """The mean at x lies `step(x)` standard deviations above the shape's base."""
+    output = SHAPES[shape]
     return ovs.Problem(
-        lambda x, rng, n: rng.standard_normal(n),
-        ovs.Space({"a": range(50), "b": range(50)}),
-        direction="minimize",
+        lambda x, rng, n: output.draw(rng, output.mean(step(x)), n),
+        ovs.Space(variables),
+        direction=direction,
         vectorized=True,
-        exact=lambda x: 0.0,
+        exact=lambda x: output.mean(step(x)),
     )
 
 
-PROBLEMS = {"inventory": ovs.problems.inventory, "flat": flat}
+@cache
+def surface(shape, kind):
+    """Forty levels, over which the mean varies by up to 0.9 deviations."""
+    steps = {
+        "bowl": lambda x: 0.9 * ((x["level"] - 15) / 24) ** 2,
+        "peak": lambda x: 0.9 - 0.9 * ((x["level"] - 15) / 24) ** 2,
+        "needle": lambda x: 0.0 if x["level"] == 31 else 0.45 + 0.45 * (x["level"] / LEVELS) ** 2,
+        "flat": lambda x: 0.0,
+    }
+    direction = "maximize" if kind == "peak" else "minimize"
+    return problem_of(shape, steps[kind], {"level": range(LEVELS)}, direction)
 
 
-def trials(name, budget, seeds):
-    """For each run: whether the interval covers, whether the bound holds, and the error."""
-    problem, rows = PROBLEMS[name](), []
-    for seed in seeds:
-        result = ovs.optimize(problem, budget=budget, delta=0.5, seed=seed)
-        truth = problem.true_value(result.best)
-        gap = truth - min(problem.true_value(row["solution"]) for row in result.finalists)
-        low, high = result.interval
-        rows.append((low <= truth <= high, gap <= result.gap_bound, result.estimate - truth))
-    return rows
+def within_scope(problem, result):
+    """The solutions that the result's claim speaks of."""
+    if result.scope == "space":
+        return list(problem.space)
+    rivals = [row["solution"] for row in result.finalists]
+    if result.scope == "neighbors":
+        level = result.best["level"]
+        rivals += [{"level": at} for at in (level - 1, level + 1) if 0 <= at < LEVELS]
+    return rivals
 
 
-def seconds(budget):
-    started = time.process_time()
-    for seed in range(3):
-        ovs.optimize(flat(), budget=budget, delta=0.5, seed=seed)
-    return (time.process_time() - started) / 3
+def judge(problem, result, rivals):
+    """The true gap to the best of `rivals`, whether the interval covers, and its width."""
+    truth, sign = problem.true_value(result.best), 1 if problem.direction == "maximize" else -1
+    gap = max(sign * (problem.true_value(x) - truth) for x in rivals)
+    low, high = result.interval or (-np.inf, np.inf)
+    return gap, low <= truth <= high, high - low
+
+
+def optimizing(shape, seed, budget, delta=0.3, confirm=True, kinds=("bowl", "peak")):
+    """Minimizing and maximizing take turns, so that the long tail is met on either side."""
+    problem, delta = surface(shape, kinds[seed % len(kinds)]), delta * SHAPES[shape].deviation
+    result = ovs.optimize(problem, budget=budget, delta=delta, confirm=confirm, seed=seed)
+    gap, covers, width = judge(problem, result, [result.best, *within_scope(problem, result)])
+    return {
+        "covers": covers,
+        "bound false": result.gap_bound is not None and gap > result.gap_bound + 1e-12,
+        "confirmed": result.confirmed,
+        "and false": result.confirmed and gap > delta,
+        "scope as asked": confirm is True or result.scope in (confirm, "space"),
+        "width": width / SHAPES[shape].deviation,
+    }
+
+
+def improving(shape, seed, budget, kind):
+    problem, today = surface(shape, kind), {"level": LEVELS - 1}
+    result = ovs.optimize(problem, budget=budget, baseline=today, crn=seed % 2 == 1, seed=seed)
+    gain = problem.true_value(today) - problem.true_value(result.best)
+    low, high = result.improvement.interval
+    return {"covers": low - 1e-12 <= gain <= high + 1e-12, "shown better": low > 0}
+
+
+@cache
+def slippage(shape, direction):
+    """Five candidates, of which one leads by half a deviation."""
+    lead = direction == "maximize"
+    return problem_of(shape, lambda x: 0.5 * ((x["i"] == 3) == lead), {"i": range(5)}, direction)
+
+
+def selecting(shape, seed, budget, procedure):
+    problem = slippage(shape, ("minimize", "maximize")[seed % 2])
+    delta = 0.5 * SHAPES[shape].deviation * (1 - 1e-9)
+    result = ovs.select(problem, procedure(delta=delta), budget=budget, seed=seed)
+    gap, covers, _ = judge(problem, result, problem.space)
+    claims = bool(result.guarantee)
+    return {"covers": covers, "guaranteed": claims, "and false": claims and gap > delta}
+
+
+@cache
+def constrained(shape):
+    """The cheaper a level, the larger its mean, and the limit falls at the middle one."""
+    output = SHAPES[shape]
+
+    def mean(x):
+        return output.mean(0.9 * (1 - x["level"] / LEVELS))
+
+    limit = ovs.Constraint("y", at_most=output.mean(0.45), tolerance=0.1 * output.deviation)
+    return ovs.Problem(
+        lambda x, rng, n: {"cost": np.full(n, x["level"] + 2.0), "y": output.draw(rng, mean(x), n)},
+        ovs.Space({"level": range(LEVELS)}),
+        direction="minimize",
+        objective="cost",
+        constraints=[limit],
+        vectorized=True,
+        exact=lambda x: {"cost": x["level"] + 2.0, "y": mean(x)},
+    )
+
+
+def constraining(shape, seed, budget):
+    problem = constrained(shape)
+    result = ovs.optimize(problem, budget=budget, delta=8, seed=seed)
+    wrong = result.shown_feasible and problem.true_status(result.best) == "unacceptable"
+    return {"shown feasible": result.shown_feasible, "and false": wrong}
+
+
+TABLES = {
+    "optimize": [(optimizing, {"budget": budget}) for budget in (100, 300, 5000)],
+    "constraints": [(constraining, {"budget": budget}) for budget in (300, 5000)],
+    "select": [
+        (selecting, {"budget": budget, "procedure": procedure})
+        for procedure, budget in [(ovs.KN, 100), (ovs.KN, 300), (ovs.KN, None), (ovs.SSM, None)]
+    ],
+    "scopes": [
+        (optimizing, {"budget": 2000, "confirm": "neighbors", "kinds": ("needle", "bowl", "peak")}),
+        (optimizing, {"budget": None, "confirm": "space", "kinds": ("needle", "bowl", "peak")}),
+    ],
+    "improvement": [(improving, {"budget": 300, "kind": kind}) for kind in ("flat", "bowl")],
+}
+
+
+def trials(trial, shape, seeds, settings):
+    return [trial(shape, seed, **settings) for seed in seeds]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", default=list(TABLES), help=", ".join(TABLES))
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--budget", type=int, default=500)
+    parser.add_argument("--shapes", nargs="+", default=list(SHAPES))
+    parser.add_argument("--cells", type=int, nargs="+", help="only these of a table's settings")
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
-    for name in PROBLEMS:
-        parts = [range(first, options.runs, 10) for first in range(10)]
-        done = Parallel(options.workers)(delayed(trials)(name, options.budget, p) for p in parts)
-        rows = np.array([row for part in done for row in part])
-        means, errors = rows.mean(axis=0), rows.std(axis=0) / np.sqrt(len(rows))
-        figures = zip(("interval covers", "bound holds", "bias"), means, errors, strict=True)
-        print(f"{name}:", "; ".join(f"{what} {m:.3f} ± {1.96 * e:.3f}" for what, m, e in figures))
-    seconds(200)
-    print(*(f"CPU time at {b:,}: {seconds(b):.2f} s" for b in (10_000, 100_000)), sep="\n")
+    parts = [range(first, options.runs, options.workers) for first in range(options.workers)]
+    for table in options.tables:
+        for place, (trial, settings) in enumerate(TABLES[table]):
+            if options.cells and place not in options.cells:
+                continue
+            print(table, settings, flush=True)
+            for shape in options.shapes:
+                jobs = (delayed(trials)(trial, shape, part, settings) for part in parts)
+                rows = [row for part in Parallel(options.workers)(jobs) for row in part]
+                figures = (f"{key} {np.mean([row[key] for row in rows]):.3f}" for key in rows[0])
+                print(f"  {shape:14}", "; ".join(figures), flush=True)
