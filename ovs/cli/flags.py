@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -15,12 +16,57 @@ ovs.Problem; or a built-in problem: inventory, constrained-inventory, buffer, mm
 or bernoulli. Names take settings in brackets, as in "slippage(k=100)" and "SSM(n0=20, c=2)"."""
 
 
+SCOPES = ("finalists", "neighbors", "space")
+_SCOPE = "ovs.scope"
+
+
+def without_scope(ctx: click.Context, args: list[str]) -> list[str]:
+    """Take the scope out of "--confirm space", for the flag's callback. Click cannot read that
+    beside "--confirm STUDY", where the word after the flag is not its value."""
+    kept: list[str] = []
+    for at, word in enumerate(args):
+        if word == "--":
+            return kept + args[at:]
+        if word.startswith("--confirm="):
+            kept.append("--confirm")
+            ctx.meta[_SCOPE] = word.partition("=")[2]
+        elif at and args[at - 1] == "--confirm" and _is_meant_as_scope(word):
+            ctx.meta[_SCOPE] = word
+        else:
+            kept.append(word)
+    return kept
+
+
+def _is_meant_as_scope(word: str) -> bool:
+    """A slip of the pen counts too, so that it is refused by name."""
+    return word.isalpha() and bool(difflib.get_close_matches(word.lower(), SCOPES, cutoff=0.7))
+
+
+def _confirm(ctx: click.Context, param: click.Parameter, value: bool | None) -> bool | str | None:
+    if not value or _SCOPE not in ctx.meta:
+        return value
+    scope = ctx.meta[_SCOPE].lower().replace("neighbours", "neighbors")
+    return click.Choice(SCOPES).convert(scope, param, ctx)
+
+
 def _workers(text: str) -> int | str:
     return int(text) if text.lstrip("-").isdecimal() else text
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "--budget": {"type": int, "metavar": "N", "help": "The most replications to use."},
+    "--time-limit": {"metavar": "TIME", "help": "The most time to take: seconds, 45m or 8h."},
+    "--baseline": {
+        "metavar": "SOLUTION",
+        "help": "What to compare with: nurses=3,clerks=2, or the name of a scenario.",
+    },
+    "--start": {"metavar": "SOLUTION", "help": "Where the search begins; written as --baseline."},
+    "--warm-start": {"metavar": "FILE", "help": "Earlier runs to steer by: a store or a table."},
+    "--track": {
+        "metavar": "OUTPUT",
+        "multiple": True,
+        "help": "A further output to record, or all. Repeatable.",
+    },
     "--delta": {"type": float, "help": "The smallest difference in the objective that matters."},
     "--alpha": {"type": float, "help": "The chance of a wrong statement.  [default: 0.05]"},
     "--seed": {
@@ -31,7 +77,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--search": {"metavar": "NAME", "help": "Guided, Neighborhood, Random, or file.py:Class."},
     "--selection": {"metavar": "NAME", "help": "A procedure such as KN or AK, or file.py:Class."},
     "--n0": {"type": int, "metavar": "N", "help": "The procedure's first replications of each."},
-    "--confirm/--no-confirm": {"help": "End with fresh replications of the finalists (default)."},
+    "--confirm/--no-confirm": {
+        "callback": _confirm,
+        "help": "End with a bound on how much better another solution can be (default). Follow it "
+        "with finalists, neighbors or space to say which solutions.",
+    },
     "--crn/--no-crn": {"help": "Give all solutions the same random numbers."},
     "--batch": {"type": int, "metavar": "N", "help": "Average N replications into an observation."},
     "--workers": {"type": _workers, "metavar": "N", "help": "Processes, or a Dask address."},

@@ -52,7 +52,7 @@ class Output:
             print_json(data(), self._json)
 
     def deliver(self, result: Any) -> None:
-        """Print and write the result of `select`, `optimize` or `compare`."""
+        """Print and write the result of a call."""
         from ovs.report.tables import flatten, tables
 
         facts = result.to_dict()
@@ -92,6 +92,8 @@ def show_result(facts: Mapping[str, Any]) -> None:
     """A result's `to_dict()`: its leading solutions, if it has any, and then its words."""
     from ovs.study import wording
 
+    if "best" not in facts:  # the words of evaluate and pareto hold their tables
+        return say(facts["summary"])
     rows = (
         facts.get("finalists")
         or sorted(

@@ -10,17 +10,19 @@ from ovs.cli.flags import FILES, SAMPLING, STUDY_HELP, flags, json_flag
 from ovs.cli.output import Output
 
 
-@click.command(short_help="Search a space for the best solution.", epilog=STUDY_HELP)
+@click.command(epilog=STUDY_HELP)
 @click.argument("source", metavar="STUDY")
-@flags("budget", "delta", "alpha", "seed", "search", "selection", "n0", "confirm")
+@flags("budget", "time-limit", "delta", "alpha", "baseline", "confirm", "seed")
+@flags("start", "warm-start", "search", "selection", "n0", "track")
 @flags(*SAMPLING, "store", *FILES)
 @json_flag
 def optimize(source: str, report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
-    """Search for the best solution within a budget of replications, and say how sure that is.
+    """Search for the best solution within a budget or a time limit, and say how sure that is.
 
     \b
-    ovs optimize inventory
-    ovs optimize study.toml --workers 4 --store study.db --report study.html
+    ovs optimize inventory --baseline s=30,S=70
+    ovs optimize inventory --delta 0.5 --confirm space
+    ovs optimize study.toml --time-limit 8h --workers 4 --store study.db --report study.html
     """
     from ovs.cli.study import open_study
     from ovs.study.optimize import optimize as run
@@ -32,16 +34,16 @@ def optimize(source: str, report: str | None, csv: str | None, as_json: bool, **
     output.deliver(result)
 
 
-@click.command(short_help="Choose the best among given candidates.", epilog=STUDY_HELP)
+@click.command(epilog=STUDY_HELP)
 @click.argument("source", metavar="STUDY")
-@flags("delta", "alpha", "seed", "selection", "n0", "budget")
+@flags("delta", "alpha", "seed", "selection", "n0", "budget", "time-limit", "track")
 @flags(*SAMPLING, "store", *FILES)
 @json_flag
 def select(source: str, report: str | None, csv: str | None, as_json: bool, **given: Any) -> None:
     """Choose the best of the study's candidates, or of its whole space, with a guarantee.
 
     The default procedure is SSM, or AKPlus under constraints. It runs until it has decided,
-    unless a budget stops it.
+    unless a budget or a time limit stops it.
 
     \b
     ovs select slippage
@@ -57,7 +59,7 @@ def select(source: str, report: str | None, csv: str | None, as_json: bool, **gi
     output.deliver(result)
 
 
-@click.command(short_help="Compare methods over many independent runs.", epilog=STUDY_HELP)
+@click.command(epilog=STUDY_HELP)
 @click.argument("source", metavar="STUDY")
 @click.option(
     "--method",

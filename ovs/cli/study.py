@@ -8,13 +8,17 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
+from ovs.cli import settings
+from ovs.cli.loading import path_in
 from ovs.cli.recipes import Recipe, built_in, make, parameters_of
+from ovs.cli.scenarios import Solutions
 from ovs.cli.study_file import SHARED_KEYS, read_study_file, store_in
 from ovs.cli.study_problem import read_problem
 from ovs.cli.terminal import compile_notice, note
 from ovs.errors import InputError, suggest
 from ovs.problems import BUILT_IN, buffer_allocation, inventory, mm1
 from ovs.sampling.executor import Unobserved
+from ovs.study.options import check_store
 
 _BUILT_IN_BUDGET = 2000
 _BUILT_IN_DELTA: dict[Any, float] = {inventory: 1.0, buffer_allocation: 0.5, mm1: 0.005}
@@ -62,9 +66,9 @@ class Study:
         self, keys: dict[str, Any], folder: Path, flags: dict[str, Any], here: Path
     ) -> None:
         self._flags, self._folder, self._here = flags, folder, here
-        self._keys = keys | flags
+        self._file, self._keys = keys, keys | flags
         self.store = store_in(self._keys, self.folder_of("store"))
-        self.problem = read_problem(keys, folder)
+        self.problem = read_problem(keys | _tracked(flags), folder)
         self._defaults = _built_in_defaults(keys.get("model"))
 
     def __contains__(self, key: str) -> bool:
@@ -77,20 +81,62 @@ class Study:
     def shared(self) -> dict[str, Any]:
         return self.given(*SHARED_KEYS) | {"store": self.store, "progress": sys.stderr.isatty()}
 
-    def budget(self) -> int:
+    def budget(self, otherwise: str = "") -> int:
         budget = (self._defaults | self._keys).get("budget")
         if budget is None:
             raise InputError(
                 "The study has no budget, the number of replications that it may use. Give "
-                "--budget, or budget in the study file."
+                f"--budget, or budget in the study file.{otherwise}"
             )
         return budget
 
     def to_optimize(self) -> dict[str, Any]:
         """The keywords of `optimize`."""
         self.note_unused_candidates()
-        keywords = self.given("delta", "alpha", "confirm", "start") | self.shared()
-        return keywords | self.parts() | {"budget": self.budget()}
+        keywords = self.given("delta", "alpha", "confirm") | self.shared() | self._time_limit()
+        keywords |= self.solutions().to_optimize()
+        if "warm_start" in self:
+            check_store("warm_start", path := self._keys["warm_start"])
+            keywords["warm_start"] = path_in(self.folder_of("warm_start"), path)
+        if "time_limit" in self or keywords.get("confirm") == "space":
+            return keywords | self.parts() | self.given("budget")
+        return keywords | self.parts() | {"budget": self.budget(" Or give --time-limit.")}
+
+    def to_evaluate(self) -> dict[str, Any]:
+        """The keywords of `evaluate`."""
+        keywords = self.given("replications", "precision", "budget", "alpha") | self._unbatched()
+        if "precision" in self._flags:
+            objective = self.problem.outputs[0]
+            given = self._flags["precision"]
+            keywords["precision"] = settings.pairs("--precision", given, "wait=5%", objective)
+        elif "replications" in self._flags:  # it overrides the file's way to that number
+            keywords.pop("precision", None)
+        return keywords | self.solutions().to_evaluate()
+
+    def to_pareto(self) -> dict[str, Any]:
+        """The keywords of `pareto`."""
+        self.note_unused_candidates()
+        if "against" not in self:
+            raise InputError(
+                "The study names no output to trade against the objective. Give --against "
+                'wait=minimize, or against = { wait = "minimize" } in the study file.'
+            )
+        against = self._keys["against"]
+        if "against" in self._flags:
+            against = settings.pairs("--against", against, "wait=minimize")
+        keywords = self.given("alpha") | self._unbatched()
+        return keywords | {"against": against, "budget": self.budget()}
+
+    def _unbatched(self) -> dict[str, Any]:
+        return {key: value for key, value in self.shared().items() if key != "batch"}
+
+    def _time_limit(self) -> dict[str, float]:
+        return {
+            key: settings.seconds(key, given) for key, given in self.given("time_limit").items()
+        }
+
+    def solutions(self) -> Solutions:
+        return Solutions(self.problem.space, self._file, self._flags)
 
     def note_unused_candidates(self) -> None:
         if "candidates" in self:
@@ -108,7 +154,8 @@ class Study:
     def to_select(self) -> dict[str, Any]:
         """The keywords of `select`."""
         procedure = self._selection("AKPlus" if self.problem.constraints else "SSM")
-        return self.given("candidates", "budget") | self.shared() | {"procedure": procedure}
+        keywords = self.given("candidates", "budget") | self.shared() | self._time_limit()
+        return keywords | {"procedure": procedure}
 
     def procedure(self, recipe: Recipe, defaults: Mapping[str, Any]) -> Any:
         """A procedure. Where it has no settings of its own, `defaults` or the study's serve."""
@@ -129,6 +176,11 @@ class Study:
 
     def folder_of(self, key: str) -> Path:
         return self._here if key in self._flags else self._folder
+
+
+def _tracked(flags: Mapping[str, Any]) -> dict[str, Any]:
+    names = list(flags.get("track", ()))
+    return {"track": "all" if "all" in names else names} if names else {}
 
 
 def _for_procedures(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,12 +17,13 @@ from ovs.study.options import check_store
 
 PROBLEM_KEYS = (
     *("model", "variables", "rules", "direction", "objective", "constraints"),
-    *("vectorized", "track", "version"),
+    *("vectorized", "track", "bounds", "version"),
 )
 SHARED_KEYS = ("seed", "crn", "batch", "workers", "store", "on_error", "timeout")
 KEYS = (
     *PROBLEM_KEYS,
     *("budget", "delta", "alpha", "search", "selection", "n0", "confirm", "start", "candidates"),
+    *("time_limit", "baseline", "warm_start", "scenarios", "replications", "precision", "against"),
     *("methods", "runs", "switching_cost", "score_replications"),
     *SHARED_KEYS,
 )
@@ -31,6 +32,8 @@ _MENDS = {
     "[\u2018-\u201f\u00ab\u00bb]": 'It has curly quotes; type straight ones (").',
     r'"[^"]*\\': "Between double quotes a backslash is special. Write /, or use 'single quotes'.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Write numbers with a decimal point, and without grouping commas.",
+    r"=\s*\d[\d.]*\s*(%|[smhd]\b|min|hour)": 'Put it in quotes, as in "5%" or "8h".',
+    r"^\s*\[?[\w.]+ [\w ]+[=\]]": 'Put a name with a space in quotes, as in "plan B".',
     r"=\s*-?\.\d": "A number needs a digit before its point, as in 0.5.",
     r"[=,\[]\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(range\(|\d+\s*(\.\.|:|-|to)\s*\d)": "Write a range as { min = 1, max = 10 }.",

@@ -7,6 +7,7 @@ from typing import Any
 
 from ovs.report.facts import is_comparison
 from ovs.sampling.streams import solution_name
+from ovs.study.evaluate_result import flat_rows
 from ovs.study.wording import Facts
 
 _SOLUTIONS = ("solution", "best")
@@ -21,6 +22,15 @@ def tables(facts: Facts) -> dict[str, Sequence[Facts]]:
         others["progress"] = [
             {"method": row["method"], **point} for row in methods for point in row["curve"]
         ]
+    elif facts.get("kind") == "evaluate":
+        named = zip(facts["scenarios"], flat_rows(facts), strict=True)
+        main = {"scenarios": [{"scenario": row["name"], **flat} for row, flat in named]}
+        others = {}
+    elif facts.get("kind") == "pareto":
+        main = {
+            "front": [{k: v for k, v in r.items() if k != "constraints"} for r in facts["front"]]
+        }
+        others = {}
     else:
         best = facts["best"] and solution_name(facts["best"])
 
