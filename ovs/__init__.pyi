@@ -46,7 +46,7 @@ from .study.optimize import optimize as optimize
 from .study.pareto import pareto as pareto
 from .study.pareto_result import ParetoResult as ParetoResult
 from .study.rank import rank as rank
-from .study.rank_result import Ranking as Ranking
+from .study.ranking.result import Ranking as Ranking
 from .study.results import OptimizeResult as OptimizeResult, SelectResult as SelectResult
 from .study.select import select as select
 

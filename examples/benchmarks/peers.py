@@ -23,7 +23,14 @@ from pathlib import Path
 
 import numpy as np
 from attrs import frozen
-from peers_methods import MANY_VARIABLES, run_cma, run_genetic, run_nevergrad, run_optuna, run_simopt
+from peers_methods import (
+    MANY_VARIABLES,
+    run_cma,
+    run_genetic,
+    run_nevergrad,
+    run_optuna,
+    run_simopt,
+)
 from suite import SUITE
 from suite_models import SHELF
 
@@ -86,7 +93,9 @@ def solution_at(case, point):
         return {"s": min(point["s"], point["S"]), "S": point["S"]}
     if case.name in ("order", "subset"):
         items = np.argsort(list(point.values()), kind="stable").tolist()
-        return {"jobs": tuple(items)} if case.name == "order" else {"depots": tuple(sorted(items[:5]))}
+        return (
+            {"jobs": tuple(items)} if case.name == "order" else {"depots": tuple(sorted(items[:5]))}
+        )
     return point
 
 
@@ -207,7 +216,11 @@ def warm_up():
     """Load every peer now, so that no run is charged for an import."""
     case = SUITE["DUALSOURCING-1"]
     for peer in peers_for(case):
-        list(peer.run(Model(case, np.random.default_rng(0)), 10, [200 if "GA" in peer.name else 120], 0))
+        list(
+            peer.run(
+                Model(case, np.random.default_rng(0)), 10, [200 if "GA" in peer.name else 120], 0
+            )
+        )
 
 
 def main():

@@ -45,22 +45,27 @@ class Output:
         if isinstance(store, Path) and store.resolve() in (self.report, self.csv):
             raise InputError(f"{store} is the study's store. Write to another file.")
 
+    def keep_off_inputs(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            if Path(path).expanduser().resolve() in (self.report, self.csv):
+                raise InputError(f"{path} holds the results that are read. Write to another file.")
+
     def show(self, data: Callable[[], Any], words: Callable[[], None]) -> None:
         if self._json is None:
             words()
         else:
             print_json(data(), self._json)
 
-    def deliver(self, result: Any) -> None:
+    def deliver(self, result: Any, words: Callable[[], None] | None = None) -> None:
         """Print and write the result of a call."""
         from ovs.report.tables import flatten, tables
 
         facts = result.to_dict()
         try:
-            self.show(lambda: facts, lambda: show_result(facts))
+            self.show(lambda: facts, words or (lambda: show_result(facts)))
         finally:  # also when the reader of a pipe has gone
             self.write(facts, lambda: flatten(next(iter(tables(facts).values()))))
-        if result.interrupted:
+        if facts.get("interrupted"):
             raise click.exceptions.Exit(INTERRUPTED)
 
     def write(self, subject: Any, table: Callable[[], tuple[list[str], Iterable[Any]]]) -> None:

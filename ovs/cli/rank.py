@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ovs.cli.flags import json_flag, reading_options
-from ovs.cli.terminal import note, print_json, say, show_table
+from ovs.cli.flags import FILES, flags, json_flag, reading_options
+from ovs.cli.output import Output
+from ovs.cli.terminal import note, say, show_table
 from ovs.errors import InputError
-from ovs.files.options import LAYOUTS, PER_RUN, Reading, Request
+from ovs.files.options import LAYOUTS, PER_RUN, Reading
 
 if TYPE_CHECKING:
     from ovs.model.problem import Constraint
@@ -34,11 +35,21 @@ if TYPE_CHECKING:
     "constraints",
     metavar="TEXT",
     multiple=True,
-    help='A limit on an output\'s mean, and its tolerance: "wait <= 5 +- 0.2". Repeatable.',
+    help='A limit on an output\'s mean, and its tolerance: "wait <= 5 +- 0.2"; or on a chance: '
+    '"P(wait <= 5) >= 0.95 +- 0.01". Repeatable.',
+)
+@flags("baseline", help="The scenario to compare the others with: its name, or nurses=3,clerks=2.")
+@flags("track", help="A further output to show and compare. Repeatable.")
+@flags("crn", help="Compare replications in pairs.  [default: if scenarios share seeds]")
+@click.option(
+    "--bounds",
+    metavar="COLUMN LOW HIGH",
+    type=(str, float, float),
+    multiple=True,
+    help="An output's range, for claims that need no normality. Repeatable.",
 )
 @click.option(
     "--scenario",
-    "scenario_columns",
     metavar="COLUMN",
     multiple=True,
     help='A decision column, or "file" for the file\'s name. Repeatable. Default: detected.',
@@ -62,67 +73,68 @@ if TYPE_CHECKING:
 )
 @click.option("--skip-missing", is_flag=True, help="Leave out replications that lack a number.")
 @reading_options
+@flags(*FILES)
 @json_flag
 def rank(
     files: tuple[str, ...],
     minimize: str | None,
     maximize: str | None,
-    delta: float,
-    alpha: float,
     constraints: tuple[str, ...],
-    scenario_columns: tuple[str, ...],
-    replication: tuple[str, ...],
-    per_run: str | None,
-    layout: str | None,
-    skip_missing: bool,
+    bounds: tuple[tuple[str, float, float], ...],
     reading: Reading,
+    report: str | None,
+    csv: str | None,
     as_json: bool,
+    **given: Any,
 ) -> None:
     """Say which scenario leads, which are out, and how many more replications the others need.
 
-    Reads CSV, TSV and xlsx, with a row for each replication or a column for each scenario, and
-    the exports of NetLogo (table), JaamSim and Arena.
+    Reads CSV, TSV and xlsx, with a row for each replication, step or entity, or a column for each
+    scenario; and the exports of NetLogo, Mesa, JaamSim and Arena.
 
     \b
     ovs rank results.csv --minimize cost --delta 0.5
+    ovs rank results.csv --minimize cost --delta 0.5 --baseline servers=2 --report ranking.html
     """
-    from ovs.files.results import read_results
-    from ovs.study.rank import rank as rank_observations
+    from attrs import evolve
+
+    from ovs.study.rank import rank as run
 
     objective = minimize or maximize
     if not objective or (minimize and maximize):
         raise click.UsageError("Give exactly one of --minimize COLUMN and --maximize COLUMN.")
-    limits = [_constraint(text) for text in constraints]
-    outputs = list(dict.fromkeys([objective, *(limit.name for limit in limits)]))
-    request = Request(outputs, layout, scenario_columns, replication, per_run, skip_missing)
-    results = read_results(files, request, reading)
-    for remark in results.notes:
-        note(f"Note: {remark}")
-    ranking = rank_observations(
-        results.observations,
+    output = Output(as_json, report, csv)
+    output.keep_off_inputs(files)
+    ranking = run(
+        list(files),
         direction="minimize" if minimize else "maximize",
         objective=objective,
-        delta=delta,
-        alpha=alpha,
-        constraints=limits,
+        constraints=[_constraint(text) for text in constraints],
+        bounds={name: (low, high) for name, low, high in bounds},
+        **reading._asdict() | given,
     )
-    if as_json:
-        print_json(ranking.to_dict())
-    else:
+    for remark in ranking.notes:
+        note(f"Note: {remark}")
+
+    def words() -> None:
         show_table(ranking.table(), left=(0, 4))
-        say(f"\n{ranking}")
+        say(f"\n{evolve(ranking, notes=())}")
+
+    output.deliver(ranking, words)
 
 
 def _constraint(text: str) -> Constraint:
     from ovs.model.problem import Constraint
 
     number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
-    match = re.fullmatch(rf"(.+?)(<=?|>=?|≤|≥){number}(?:\+/?-|±){number}", text)
-    if not match:
+    limit, tolerance = rf"(.+?)(<=?|>=?|≤|≥){number}", rf"(?:\+/?-|±){number}"
+    chance = re.fullmatch(rf"\s*[Pp]\({limit}\)\s*(?:>=?|≥){number}{tolerance}", text)
+    if not (match := chance or re.fullmatch(limit + tolerance, text)):
         raise InputError(
             f'Cannot read --constraint {text!r}. Write it in quotes as "wait <= 5 +- 0.2" or '
-            '"served >= 0.9 +- 0.01". The last number is the tolerance: a mean that close to the '
-            "limit may be judged either way."
+            '"P(wait <= 5) >= 0.95 +- 0.01". The last number is the tolerance: a mean or chance '
+            "that close to the limit may be judged either way."
         )
-    side = "at_most" if match[2][0] in "<≤" else "at_least"
-    return Constraint(match[1].strip(), tolerance=float(match[4]), **{side: float(match[3])})
+    keywords = {"at_most" if match[2][0] in "<≤" else "at_least": float(match[3])}
+    keywords |= {"probability": float(match[4])} if chance else {}
+    return Constraint(match[1].strip(), tolerance=float(match.groups()[-1]), **keywords)

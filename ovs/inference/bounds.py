@@ -18,6 +18,9 @@ Bounds = tuple[np.ndarray, np.ndarray]
 _LARGEST_CORRECTION = 1.5
 """The series of Hall's transformation is cut off here, at a margin about six times t's."""
 
+_REFINEMENTS = 12
+_LARGEST_COUNT = 2.0**52
+
 
 def mean_bounds(samples: Samples, shape: Shape, error: float) -> Bounds:
     """Each sample's lower and upper bound, each wrong with chance `error`, and infinite where the
@@ -48,6 +51,25 @@ def margins(samples: Samples, shape: Shape, error: float) -> Bounds:
         for side in shape.skewness_of(samples)
     )
     return below, above
+
+
+def counts_for(samples: Samples, shape: Shape, error: float, margin: float) -> np.ndarray:
+    """The counts at which no margin is wider than `margin`, if the samples go on as they began.
+    As in Stein's (1945) two stages, t keeps the degrees of freedom that it has now."""
+    counts = first = np.maximum(samples.counts, 2.0)
+    samples = samples._replace(variances=np.nan_to_num(samples.variances))
+    t, tails = -student_t(error, first - 1), np.maximum(*shape.skewness_of(samples))
+    deviations = np.sqrt(np.where(samples.variances > 0, samples.variances, shape.variance))
+    for _ in range(_REFINEMENTS):
+        if shape.exact:
+            widest = np.maximum(*margins(samples._replace(counts=counts), shape, error))
+        else:
+            widest = _quantile(t, tails, counts) * deviations / np.sqrt(counts)
+        # Half steps in the logarithm settle also where a margin falls as 1 / n.
+        wanted = counts * (np.minimum(widest, margin * 2**26) / margin) ** 2
+        wanted = wanted.clip(first, _LARGEST_COUNT)
+        counts = np.sqrt(counts * wanted)
+    return np.maximum(wanted, np.where(shape.exact or tails > 0, counts, 0))
 
 
 def quiet_margin(n: Any, shape: Shape, error: float) -> Any:

@@ -61,11 +61,13 @@ def compared(
     return difference_bounds(one, other, shape, error)
 
 
-def screened_out(losses: np.ndarray, half_widths: np.ndarray, feasible: np.ndarray) -> np.ndarray:
-    """Which scenarios trail a feasible one by more than W_ij, the root of the summed squares."""
+def screened_out(
+    losses: np.ndarray, below: np.ndarray, above: np.ndarray, feasible: np.ndarray, add: np.ufunc
+) -> np.ndarray:
+    """Which losses trail a feasible one by more than their two margins, joined by `add`."""
     out = np.zeros(len(losses), bool)
     for rival in np.flatnonzero(feasible):
-        out |= losses - losses[rival] > np.hypot(half_widths, half_widths[rival])
+        out |= losses - losses[rival] > add(below, above[rival])
     return out
 
 

@@ -28,7 +28,7 @@ def incomplete_bounds(
     fewest = min(len(one), len(other))
     if fewest < 2:
         return -np.inf, np.inf
-    if np.array_equal(np.isnan(first), np.isnan(second)):
+    if np.array_equal(np.isnan(first), np.isnan(second)):  # so their lengths are equal too
         lower, upper = compared(one, other, shape, error, paired)
     elif not paired:
         lower, upper = difference_bounds(Samples.of([one]), Samples.of([other]), shape, error)

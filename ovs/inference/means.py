@@ -41,9 +41,3 @@ def mean_and_interval(
         return mean, None
     error = math.sqrt(deviations.var(ddof=1) / n + noise)
     return mean, interval_about(mean, float(student_t(1 - alpha / 2, n - 1)) * error)
-
-
-def t_margins(error: float, deviations: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """`t_margin` for errors too small to take from 1; infinite with one observation."""
-    t = -student_t(error, np.maximum(counts - 1, 1))
-    return np.where(counts > 1, t * deviations / np.sqrt(counts), np.inf)

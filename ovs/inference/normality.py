@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ovs.inference.samples import Samples
-from ovs.inference.shape import unbiased_skewness
+from ovs.inference.shape import Shape, unbiased_skewness
 
 _SAFE = 0.3
 """The skewness of a first stage's mean up to which the procedures' error rates hold."""
@@ -17,6 +17,12 @@ _SURE = 2.8
 
 _UNDERESTIMATE = 2.0
 """Advice allows for a skewness this many times that seen, as a long tail shows late."""
+
+_WIDE = 0.5
+"""The deviation, as a share of the mean, beyond which an output of one sign is seldom symmetric."""
+
+_COCHRAN = 25
+"""Cochran's (1977) rule: a mean is near normal from this many times the squared skewness on."""
 
 
 def safe_skewness(n0: int) -> float:
@@ -49,3 +55,20 @@ def chance_of_rarer(samples: Samples, batch: int) -> float:
 def batches_for(skewness: float, n0: int) -> float:
     """How many such observations make a batch whose mean is safe for a first stage of n0."""
     return (_UNDERESTIMATE * skewness / safe_skewness(n0)) ** 2
+
+
+def may_hide_a_tail(
+    samples: Samples, shape: Shape, lowest: np.ndarray, highest: np.ndarray
+) -> np.ndarray:
+    """1 for a sample that is too small for the long right tail which it suggests, -1 for a left
+    one, and else 0. A small sample often misses the tail itself; but one that never changes sign
+    and spreads widely has about a gamma distribution's skewness, twice its relative spread."""
+    if shape.exact:
+        return np.zeros(len(samples.counts))
+    left, right = shape.skewness_of(samples)
+    with np.errstate(all="ignore"):
+        relative = np.nan_to_num(np.sqrt(samples.variances) / samples.means, posinf=0, neginf=0)
+    one_sided = ((lowest >= 0) | (highest <= 0)) & (np.abs(relative) > _WIDE)
+    seen = np.where(np.maximum(left, right) > safe_skewness(_COCHRAN), right - left, 0)
+    skewness = np.where(one_sided & (samples.skewness * relative > 0), 2 * relative, seen)
+    return np.sign(skewness) * (samples.counts < _COCHRAN * skewness**2)

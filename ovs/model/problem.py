@@ -37,7 +37,7 @@ def status_of(violation: float) -> str:
     return "unacceptable" if violation >= edge else "acceptable"
 
 
-def _constraints(given: Any) -> tuple[Constraint, ...]:
+def check_constraints(given: Any) -> tuple[Constraint, ...]:
     items = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     for item in items:
         if not isinstance(item, Constraint):
@@ -65,7 +65,7 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
     return given if isinstance(given, TrackAll) else tuple(given)
 
 
-def _bounds(given: Any) -> Bounds:
+def check_bounds(given: Any) -> Bounds:
     if not isinstance(given, Mapping | None):
         raise InputError(
             'bounds must be a dict from outputs to their ranges, such as {"share_late": (0, 1)}; '
@@ -109,10 +109,10 @@ class Problem:
     objective: str | None = field(
         default=None, kw_only=True, validator=validator(checks.optional(output_name))
     )
-    constraints: tuple[Constraint, ...] = field(default=(), kw_only=True, converter=_constraints)
+    constraints: tuple[Constraint, ...] = field(default=(), kw_only=True, converter=check_constraints)
     vectorized: bool = field(default=False, kw_only=True, validator=validator(checks.flag))
     track: tuple[str, ...] = field(default=(), kw_only=True, converter=_names)
-    bounds: Bounds = field(default=None, kw_only=True, converter=_bounds)
+    bounds: Bounds = field(default=None, kw_only=True, converter=check_bounds)
     version: str | None = field(default=None, kw_only=True)
     exact: Callable[[dict[str, Any]], Any] | None = field(default=None, kw_only=True)
     optimum: float | None = field(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ovs.report.facts import is_comparison
+from ovs.report.facts import is_comparison, scenarios_of
 from ovs.sampling.streams import solution_name
 from ovs.study.evaluate_result import flat_rows
 from ovs.study.wording import Facts
@@ -22,9 +22,10 @@ def tables(facts: Facts) -> dict[str, Sequence[Facts]]:
         others["progress"] = [
             {"method": row["method"], **point} for row in methods for point in row["curve"]
         ]
-    elif facts.get("kind") == "evaluate":
-        named = zip(facts["scenarios"], flat_rows(facts), strict=True)
-        main = {"scenarios": [{"scenario": row["name"], **flat} for row, flat in named]}
+    elif facts.get("kind") in ("evaluate", "rank"):
+        rows = scenarios_of(facts)
+        named = zip(rows, flat_rows(rows, facts["baseline"] is not None), strict=True)
+        main = {"scenarios": [{"name": row["name"], **flat} for row, flat in named]}
         others = {}
     elif facts.get("kind") == "pareto":
         main = {

@@ -17,6 +17,7 @@ from ovs.sampling.cache import COUNT, SampleSums
 from ovs.sampling.run import RunState
 
 _MOST_AT_ONCE = 2**14
+_PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 
 
 def samples_of(sums: SampleSums, rows: np.ndarray) -> Samples:
@@ -149,6 +150,12 @@ class Estimates:
         """The entries from the best mean to the worst, those without observations last."""
         losses = -score_sign(problem.direction) * self.means[:, 0]
         return np.argsort(losses, kind="stable")
+
+
+def percentiles_of(values: np.ndarray) -> dict[str, float | None]:
+    """Of single replications, by their levels."""
+    points = np.percentile(values, _PERCENTILES) if len(values) else [np.nan] * len(_PERCENTILES)
+    return dict(zip(map(str, _PERCENTILES), map(number, points), strict=True))
 
 
 def number(value: float) -> float | None:

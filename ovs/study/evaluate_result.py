@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,19 +13,19 @@ from attrs import frozen
 from ovs.errors import InputError, suggest
 from ovs.inference.incomplete import existing
 from ovs.study.difference import Difference, shown_sign
-from ovs.study.estimates import number
+from ovs.study.estimates import number, percentiles_of
 from ovs.study.frames import to_frame
 from ovs.study.precision import Goal
 from ovs.study.scenarios import Scenarios
-from ovs.study.table_result import TableResult, about_rare_outcomes, with_range
-from ovs.study.wording import Facts, figure, listing
+from ovs.study.table_result import TableResult, about_rare_outcomes
+from ovs.study.wording import Facts, as_change, figure, listing, with_range
 from ovs.words import counted, percent
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 _MOST_DESCRIBED = 10
+_PLAIN_KEYS = ("solution", "replications", "status", "more_replications")
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -98,7 +99,6 @@ class EvaluateResult(TableResult):
     def _figures(self, name: str, output: str, known: Facts) -> dict[str, Any]:
         values = existing(self.observations(name, output))
         variance = self._table.samples[self._column(output)].variances[self._named.entries[name]]
-        points = np.percentile(values, PERCENTILES) if len(values) else [np.nan] * len(PERCENTILES)
         compared = self.baseline not in (None, name)
         return {
             "mean": known["mean"],
@@ -106,7 +106,7 @@ class EvaluateResult(TableResult):
             "difference": self.difference(name, output).to_dict() if compared else None,
             "count": len(values),
             "deviation": number(math.sqrt(variance)),
-            "percentiles": dict(zip(map(str, PERCENTILES), map(number, points), strict=True)),
+            "percentiles": percentiles_of(values),
         }
 
     @cached_property
@@ -131,7 +131,7 @@ class EvaluateResult(TableResult):
 
     def to_frame(self) -> DataFrame:
         """A row for each scenario, by its name, with columns for its variables and each output."""
-        frame = to_frame(flat_rows(self._facts()))
+        frame = to_frame(flat_rows(self.scenarios, self.baseline is not None))
         return frame.set_axis(list(self._rows)).rename_axis("scenario")
 
     def __repr__(self) -> str:
@@ -149,14 +149,14 @@ class EvaluateResult(TableResult):
             is_share = self._table.shapes[self._column(output)].binary
             for place, row in enumerate(self.scenarios):
                 of, mean = row["outputs"][output], "no data"
-                change = of["difference"] and with_range(*of["difference"].values(), signed=True)
+                change = as_change(of["difference"])
                 lines.append(
                     [
                         "" if place else output,
                         row["name"],
                         with_range(of["mean"], of["interval"]) or mean,
                         "" if is_share else _spread(of),
-                        *[change or ""] * compared,
+                        *[change] * compared,
                     ]
                 )
         return lines
@@ -228,22 +228,22 @@ class EvaluateResult(TableResult):
         return sentences
 
 
-def flat_rows(facts: Facts) -> list[dict[str, Any]]:
-    """The scenarios with each figure once, for a flat table."""
+def flat_rows(rows: Sequence[Facts], compared: bool) -> list[dict[str, Any]]:
+    """Scenarios with each figure once, for a flat table. They are `compared` with a baseline."""
     unknown = Difference(None, None).to_dict()
 
     def output(of: Facts) -> dict[str, Any]:
         figures = {key: of[key] for key in ("mean", "interval")}
-        if facts["baseline"] is not None:
+        if compared:
             figures["difference"] = of["difference"] or unknown
-        percentiles = {f"p{level}": value for level, value in of["percentiles"].items()}
-        return figures | {"count": of["count"], "deviation": of["deviation"], **percentiles}
+        figures |= {key: of[key] for key in ("count", "deviation") if key in of}
+        return figures | {f"p{level}": value for level, value in of["percentiles"].items()}
 
     return [
-        {key: row[key] for key in ("solution", "replications")}
+        {key: row[key] for key in _PLAIN_KEYS if key in row}
         | {"outputs": {name: output(of) for name, of in row["outputs"].items()}}
         | ({"verdict": row["verdict"]} if row["constraints"] else {})
-        for row in facts["scenarios"]
+        for row in rows
     ]
 
 

@@ -11,9 +11,8 @@ from ovs.model.problem import score_sign
 from ovs.study.confirmation.comparison import differences_from
 from ovs.study.confirmation.rounds import Round
 from ovs.study.difference import Difference
-from ovs.study.estimates import Estimates
+from ovs.study.estimates import Estimates, percentiles_of
 
-_PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 
 
 @frozen
@@ -62,12 +61,10 @@ def outputs_at(estimates: Estimates, place: int, fresh: Round | None) -> dict[st
     outputs = {}
     for column, name in enumerate(estimates.columns):
         values = np.empty(0) if fresh is None else fresh.replications(place)[:, column]
-        values = values[np.isfinite(values)]
-        spread = np.percentile(values, _PERCENTILES).tolist() if len(values) else []
         outputs[name] = {
             "mean": estimates.estimate(place, column),
             "interval": estimates.interval(place, column),
             "count": int(estimates.samples.counts[place, column]) * estimates.batch,
-            "percentiles": dict(zip(map(str, _PERCENTILES), spread, strict=False)),
+            "percentiles": percentiles_of(values[np.isfinite(values)]),
         }
     return outputs

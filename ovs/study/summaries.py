@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ovs.study import claims
 from ovs.study.difference import shown_sign
-from ovs.study.wording import Facts, describe, figure, listing, mean_and_range
+from ovs.study.wording import Facts, describe, effort_in_words, figure, listing, mean_and_range
 from ovs.words import counted, percent
 
 
@@ -111,13 +111,7 @@ def _estimates(facts: Facts) -> list[str]:
 
 
 def _closing(facts: Facts) -> list[str]:
-    asides = [f"{facts['reused']:,} read from the store"] * bool(facts["reused"])
-    asides += [f"{facts['unused']:,} more were simulated ahead"] * bool(facts["unused"])
-    asides += [f"{facts['rechecked']} run again to check the model"] * bool(facts["rechecked"])
-    aside = f" ({'; '.join(asides)})" if asides else ""
-    lines = [
-        f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
-    ]
+    lines = [effort_in_words(facts)]
     if facts["time_limit"] and facts["budget"]:
         how = "repeat the run" if facts["repeatable"] else "repeat it up to where the clock cut in"
         lines.append(f"To {how}, give that seed and budget={facts['budget']} for the time limit.")

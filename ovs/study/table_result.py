@@ -13,7 +13,7 @@ from ovs.sampling.run import RunState
 from ovs.study.diagnostics import about_the_run
 from ovs.study.replications import Replications
 from ovs.study.results import for_notebook, plain
-from ovs.study.wording import Facts, listing, mean_and_range
+from ovs.study.wording import Facts, effort_in_words, listing
 from ovs.words import counted
 
 _FEWEST_TO_JUDGE = 10
@@ -29,6 +29,7 @@ class TableResult:
     seed: int
     unused: int
     reused: int
+    rechecked: int
     failures: list[dict[str, Any]]
     interrupted: bool
     alpha: float
@@ -39,7 +40,7 @@ class TableResult:
     _KIND: ClassVar[str]
     _FIELDS: ClassVar[tuple[str, ...]] = (
         *("alpha", "warnings", "seed", "replications", "switches", "unused", "reused"),
-        *("failures", "interrupted"),
+        *("rechecked", "failures", "interrupted"),
     )
 
     def _facts(self) -> dict[str, Any]:
@@ -60,12 +61,9 @@ class TableResult:
         raise NotImplementedError
 
     def _closing(self) -> list[str]:
-        asides = [f"{self.reused:,} read from the store"] * bool(self.reused)
-        asides += [f"{self.unused:,} more were simulated ahead"] * bool(self.unused)
-        aside = f" ({'; '.join(asides)})" if asides else ""
         return [
             *["It was stopped by Ctrl-C; these are the figures so far."] * self.interrupted,
-            f"Used {counted(self.replications, 'replication')}{aside}, with seed {self.seed}.",
+            effort_in_words(vars(self)),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
 
@@ -81,13 +79,6 @@ def _aligned(lines: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
     return [*text, ""] if text else []
-
-
-def with_range(mean: float | None, interval: Sequence[float] | None, signed: bool = False) -> str:
-    """Such as "4.1 (3.8 to 4.4)"."""
-    shown, spread = mean_and_range(mean, interval)
-    plus = "+" * (signed and (mean or 0) > 0)
-    return f"{plus}{shown} ({spread})" if spread else plus + shown
 
 
 def figures_of(row: Facts, objective: str) -> dict[str, Facts]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ovs.space.text import as_text
-from ovs.words import percent
+from ovs.words import counted, percent
 
 Facts = Mapping[str, Any]
 
@@ -49,6 +49,26 @@ def mean_and_range(mean: float | None, interval: Sequence[float] | None) -> tupl
     low, high = interval
     shown = [figure(value, (high - low) / 2) for value in (mean, low, high)]
     return shown[0], f"{shown[1]} to {shown[2]}"
+
+
+def with_range(mean: float | None, interval: Sequence[float] | None) -> str:
+    """Such as "4.1 (3.8 to 4.4)"."""
+    shown, spread = mean_and_range(mean, interval)
+    return f"{shown} ({spread})" if spread else shown
+
+
+def as_change(difference: Facts | None) -> str:
+    """Such as "+4.1 (3.8 to 4.4)"."""
+    estimate, interval = (difference or {}).get("estimate"), (difference or {}).get("interval")
+    return "+" * ((estimate or 0) > 0) + with_range(estimate, interval)
+
+
+def effort_in_words(facts: Facts) -> str:
+    asides = [f"{facts['reused']:,} read from the store"] * bool(facts["reused"])
+    asides += [f"{facts['unused']:,} more were simulated ahead"] * bool(facts["unused"])
+    asides += [f"{facts['rechecked']} run again to check the model"] * bool(facts["rechecked"])
+    aside = f" ({'; '.join(asides)})" if asides else ""
+    return f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
 
 
 def table(facts: Facts, rows: Sequence[Facts]) -> list[list[str]]:

@@ -122,7 +122,9 @@ class Model:
         anchors, counts = records.fitted[rows, measure], records.counts[rows]
         variances = self._noise.variances[rows, measure]
         targets, noise = self.link.linearized(records.means[rows, measure], anchors, variances)
-        return Data(inputs, targets, noise, counts, self.link.forward(anchors) ** 2, radii[rows] ** 6)
+        return Data(
+            inputs, targets, noise, counts, self.link.forward(anchors) ** 2, radii[rows] ** 6
+        )
 
     def _inputs(self, units: np.ndarray) -> Inputs:
         inputs = self.encoding(units)

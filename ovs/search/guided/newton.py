@@ -68,7 +68,11 @@ def _walls(
     lengths = np.linalg.norm(matrix, axis=1)
     kept = lengths > 0
     lengths = lengths[kept]
-    return matrix[kept] / lengths[:, None], (low - now)[kept] / lengths, (high - now)[kept] / lengths
+    return (
+        matrix[kept] / lengths[:, None],
+        (low - now)[kept] / lengths,
+        (high - now)[kept] / lengths,
+    )
 
 
 def _solved(
@@ -85,9 +89,16 @@ def _solved(
     d = slopes.shape[1]
     reach = 1.5 * np.sqrt(d)
     sizes = np.linalg.norm(slopes, axis=1) + np.abs(curvatures).max(axis=(1, 2)) + 1e-300
-    level, slopes, curvatures = level / sizes, slopes / sizes[:, None], curvatures / sizes[:, None, None]
+    level, slopes, curvatures = (
+        level / sizes,
+        slopes / sizes[:, None],
+        curvatures / sizes[:, None, None],
+    )
     equal = high - low < 1e-9
-    sides = [(s * walls[r], s * end[r]) for r, (s, end) in product(np.flatnonzero(~equal), ((1, high), (-1, low)))]
+    sides = [
+        (s * walls[r], s * end[r])
+        for r, (s, end) in product(np.flatnonzero(~equal), ((1, high), (-1, low)))
+    ]
     sides = [side for side in sides if side[1] < reach]
     # Every limit is a quadratic that must be at most 0: the measures, the walls and the reach.
     level = np.concatenate([level, [-room for _, room in sides], [-reach / 2]])

@@ -65,7 +65,11 @@ class Records:
     def thin(self, spared: np.ndarray) -> None:
         """Make room, by each row's best standing in value, in observations and in age."""
         if len(self) > MOST_ROWS:
-            orders = self.ranked(), np.argsort(-self.counts, kind="stable"), np.argsort(-self.handles)
+            orders = (
+                self.ranked(),
+                np.argsort(-self.counts, kind="stable"),
+                np.argsort(-self.handles),
+            )
             standing = np.min([order.argsort() for order in orders], axis=0)
             standing[np.isin(self.handles, spared)] = -1
             self.keep(np.sort(standing.argsort(kind="stable")[: MOST_ROWS * 5 // 6]))

@@ -73,7 +73,9 @@ class Scouts:
         near = near[np.argsort(-hopes - 0.3 * rng.standard_normal(len(near)))[: n - wide]]
         leads = (means - 2)[: len(best)]
         points = np.concatenate([near, anywhere])
-        return points[self.seem_safe(points)], rows[best[[leads.argmax()] if leads.max() > 0 else []]]
+        return points[self.seem_safe(points)], rows[
+            best[[leads.argmax()] if leads.max() > 0 else []]
+        ]
 
     def _heights(self, rows: np.ndarray, incumbent: int) -> tuple[np.ndarray, np.ndarray]:
         """Scores and their variances on a scale where a typical solution is 0 and the incumbent 2."""
