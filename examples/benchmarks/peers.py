@@ -205,11 +205,11 @@ def scored(case, x):
     """An answer's solution, value and penalty, as the file holds them."""
     if x is None:
         return "", "", 0.0
-    score = case.score(x)
-    penalty = case.penalty(case.problem.true_means(x)) if score.unacceptable else 0.0
+    unacceptable = case.problem.true_status(x) == "unacceptable"
+    penalty = case.penalty(case.problem.true_means(x)) if unacceptable else 0.0
     values = np.concatenate([np.array(x[name], object, ndmin=1) for name in case.variables])
     text = " ".join(f"{v:.5g}" if isinstance(v, float) else str(v) for v in values)
-    return text, f"{score.value:.10g}", penalty
+    return text, f"{case.problem.true_value(x):.10g}", penalty
 
 
 def warm_up():

@@ -1,6 +1,6 @@
 """Run an installed release of ovs on the suite, and append its answers to peers.csv.
 
-    pip install ovs-sim==1.0.0   # in an environment of its own
+    pip install path/to/that/release   # in an environment of its own
     python examples/benchmarks/release.py --runs 20
 
 Release 1.0 has no reals, so it gets a grid of 1,001 values for each. It has no orders or subsets.

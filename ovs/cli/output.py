@@ -95,18 +95,20 @@ def _destination(path: str | None) -> Path | None:
 
 def show_result(facts: Mapping[str, Any]) -> None:
     """A result's `to_dict()`: its leading solutions, if it has any, and then its words."""
-    from ovs.study import wording
+    from ovs.study import summaries, wording
 
     if "best" not in facts:  # the words of evaluate and pareto hold their tables
         return say(facts["summary"])
     rows = (
         facts.get("finalists")
         or sorted(
-            facts.get("solutions", []),
+            wording.in_order(facts, facts.get("solutions", [])),
             key=lambda row: (row["solution"] != facts["best"], row["verdict"] == "infeasible"),
         )[:MOST_ROWS]
     )
     if len(rows) > 1:
+        if facts.get("finalists"):
+            say(summaries.ABOUT_FINALISTS)
         show_table(wording.table(facts, rows))
         say("")
     say(facts["summary"])

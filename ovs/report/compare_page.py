@@ -27,8 +27,7 @@ def page(facts: Facts) -> Page:
 
     pictures = panels(facts)
     for name, panel in pictures.items():
-        page.heading(panel.title)
-        page.figure(panel.figure(), panel.caption)
+        page.panel(panel)
         if name == "cost":
             _methods(page, facts, *wording.COSTS)
     if facts["differences"]:

@@ -7,31 +7,44 @@ from typing import Any
 
 from ovs.errors import InputError
 from ovs.inference.means import interval_about, t_margin
+from ovs.model.constraint import keywords_of
 from ovs.sampling.streams import solution_name
 from ovs.store.saved import Saved, Summary
 from ovs.study.estimates import number
+from ovs.study.summaries import as_constraint
 from ovs.study.wording import Facts, describe
 
 _ALPHA = 0.05
-_COMMON = {"summary", "direction", "objective", "alpha", "seed", "replications", "constraints"}
-_OF_STUDY = _COMMON | {"best", "solutions", "method", "nearest_miss", "warnings"}
-_OF_COMPARISON = _COMMON | {"methods", "differences", "runs", "basis"}
+_UNKNOWN = {"mean": None, "interval": None}
+_COMMON = {"summary", "direction", "objective", "alpha", "replications"}
+_KEYS = {
+    "study": {"seed", "constraints", "best", "solutions", "method", "nearest_miss", "warnings"},
+    "compare": {"seed", "constraints", "methods", "differences", "runs", "basis"},
+    "evaluate": {"scenarios", "baseline", "crn"},
+    "rank": {"solutions", "baseline", "crn"},
+    "pareto": {"front", "finalists", "directions"},
+}
 
 
 def facts_of(result: Any) -> Facts:
     if isinstance(result, Saved):
         return result.result if result.finished and result.result else _unfinished(result)
     facts = result.to_dict() if hasattr(result, "to_dict") else result
-    if isinstance(facts, Mapping) and (facts.keys() >= _OF_STUDY or facts.keys() >= _OF_COMPARISON):
+    if isinstance(facts, Mapping) and facts.keys() >= _COMMON | _KEYS.get(kind_of(facts), {None}):
         return facts
     raise InputError(
-        "A report needs the result of optimize, select or compare, its whole to_dict(), or what "
-        f"ovs.read_store returns; got a {type(result).__name__}."
+        "A report needs the result of optimize, select, evaluate, pareto, rank or compare, its "
+        f"whole to_dict(), or what ovs.read_store returns; got a {type(result).__name__}."
     )
 
 
-def is_comparison(facts: Facts) -> bool:
-    return "methods" in facts
+def kind_of(facts: Facts) -> str:
+    """A "study" is of `optimize` or `select`; any other kind is the name of its call."""
+    return str(facts.get("kind", "compare" if "methods" in facts else "study"))
+
+
+def scenarios_of(facts: Facts) -> list[Facts]:
+    return facts["scenarios" if kind_of(facts) == "evaluate" else "solutions"]
 
 
 def focus(facts: Facts) -> tuple[str | None, str]:
@@ -59,18 +72,15 @@ def measured_again(facts: Facts) -> bool:
 
 def estimate_of(facts: Facts, row: Facts, output: str) -> Facts:
     """The "mean" and "interval" of an output, in a row of solutions or finalists."""
-    return row if output == facts["objective"] else row["outputs"][output]
+    return row if output == facts["objective"] else row["outputs"].get(output, _UNKNOWN)
 
 
 def violation(facts: Facts, row: Facts) -> float:
     """By how many tolerances a row's means break a constraint at most; 0 if they break none."""
     worst = 0.0
-    for constraint in facts["constraints"]:
-        mean = estimate_of(facts, row, constraint["name"])["mean"]
-        if mean is not None:
-            at_most, at_least = constraint["at_most"], constraint["at_least"]
-            excess = at_least - mean if at_most is None else mean - at_most
-            worst = max(worst, excess / constraint["tolerance"])
+    for constraint in map(as_constraint, facts["constraints"]):
+        if (mean := estimate_of(facts, row, constraint.label)["mean"]) is not None:
+            worst = max(worst, constraint.excess(mean) / constraint.tolerance)
     return worst
 
 
@@ -80,10 +90,7 @@ def _unfinished(saved: Saved) -> Facts:
     facts: dict[str, Any] = {
         "direction": saved.direction,
         "objective": saved.outputs[0],
-        "constraints": [
-            {key: getattr(c, key) for key in ("name", "at_most", "at_least", "tolerance")}
-            for c in saved.constraints
-        ],
+        "constraints": [keywords_of(constraint) for constraint in saved.constraints],
         "alpha": _ALPHA,
         "seed": saved.seed,
         "replications": sum(summary.replications for summary in summaries),

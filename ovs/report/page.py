@@ -11,6 +11,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from ovs.report.export import PathLike, write_file
+from ovs.report.panels import Panel
 from ovs.report.style import render
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -38,11 +39,13 @@ th { border-bottom: 2px solid #8a8f98; vertical-align: bottom; }
 td.number, td.short { white-space: nowrap; }
 .long { min-width: 11rem; overflow-wrap: anywhere; }
 .marked { background: #eaf4fa; font-weight: 600; }
+td small { color: #545b64; font-weight: 400; }
 details { margin: .7rem 0; }
 summary { cursor: pointer; color: #005c91; }
-@media (max-width: 36rem) { img { width: calc(100% + 1.5rem); margin: 0 -.75rem; } }
+@media (max-width: 36rem) { img { width: calc(100% + 1.5rem); margin: 0 -.75rem; }
+  td small { display: block; } th, td { padding: .3rem .35rem; } .long { min-width: 7rem; } }
 """
-_NUMBER = re.compile(r"[-+\u2212]?[\d.][-+\u2212\d.,e%±()* ]*( to [-+\d.,e%]+\)?( \*)?)?|")
+_NUMBER = re.compile(r"[-+\u2212]?[\d.][-+\u2212\d.,e%±()* ]*( to [-+\d.,e%]+\)?( [*?])?)?|")
 _LONGEST_UNBROKEN = 24
 
 
@@ -52,13 +55,29 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title = title
         self._parts = [_element("h1", title)]
+        self._depth = 0
 
     def heading(self, text: str, level: int = 2) -> None:
-        self._parts.append(_element(f"h{level:d}", text))
+        self._parts.append(_element(f"h{level + self._depth:d}", text))
 
     def paragraph(self, text: str, kind: str = "") -> None:
         """`kind` is "answer", "warning", "aside" or "code", or empty for ordinary text."""
         self._parts.append(_element("p", text, kind))
+
+    def sentences(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.paragraph(line, "warning" * line.startswith("Warning: "))
+
+    def panel(self, panel: Panel) -> None:
+        self.heading(panel.title)
+        self.figure(panel.figure(), panel.caption)
+
+    @contextmanager
+    def nested(self, deeper: bool) -> Iterator[None]:
+        """Headings that are added inside are one level lower, if `deeper`."""
+        self._depth += deeper
+        yield
+        self._depth -= deeper
 
     def table(
         self, header: Sequence[str], rows: Iterable[Sequence[object]], marked: Collection[int] = ()
@@ -68,7 +87,7 @@ class Page:
         kinds = [_column_kind([line[i] for line in lines]) for i in range(len(header))]
 
         def cells(tag: str, line: Sequence[str]) -> str:
-            return "".join(_element(tag, *cell) for cell in zip(line, kinds, strict=True))
+            return "".join(_cell(tag, *cell) for cell in zip(line, kinds, strict=True))
 
         body = "\n".join(
             f"<tr{_class('marked' * (i in marked))}>{cells('td', line)}</tr>"
@@ -112,6 +131,14 @@ def _column_kind(cells: Sequence[str]) -> str:
     if all(_NUMBER.fullmatch(cell) for cell in cells):
         return "number"
     return "long" if max(map(len, cells)) > _LONGEST_UNBROKEN else "short"
+
+
+def _cell(tag: str, text: str, kind: str) -> str:
+    """On a narrow screen, an interval goes under its estimate."""
+    estimate, bracket, interval = text.partition(" (")
+    if tag == "th" or kind != "number" or not bracket:
+        return _element(tag, text, kind)
+    return f'<td class="number">{escape(estimate)} {_element("small", f"({interval}")}</td>'
 
 
 def _element(tag: str, text: str, kind: str = "") -> str:

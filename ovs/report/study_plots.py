@@ -14,7 +14,8 @@ from ovs.report.facts import confirmation, estimate_of, focus, measured_again, v
 from ovs.report.panels import Panel, draw_intervals, height_of_rows, legend_below
 from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks, shorten
 from ovs.sampling.streams import solution_name
-from ovs.study.wording import Facts, describe
+from ovs.study.summaries import as_constraint
+from ovs.study.wording import Facts, describe, in_order
 from ovs.words import percent
 
 _MOST_CONTENDERS = 12
@@ -51,7 +52,7 @@ def contenders(facts: Facts) -> list[Facts]:
         name = solution_name(row["solution"])
         return name != first, name not in still_in, violation(facts, row)
 
-    rows = [row for row in facts["solutions"] if row["mean"] is not None]
+    rows = [row for row in in_order(facts, facts["solutions"]) if row["mean"] is not None]
     return sorted(rows, key=promise)[:_MOST_CONTENDERS]
 
 
@@ -64,6 +65,7 @@ def _search_progress(facts: Facts) -> Panel:
     known = {solution_name(row["solution"]): row for row in facts["solutions"]}
     end, fresh = facts["replications"], sum(confirmation(facts))
     history = [entry for entry in facts["history"] if not fresh or entry["replications"] < end]
+    history = [entry for entry in history if solution_name(entry["best"]) in known]
     rows = [known[solution_name(entry["best"])] for entry in history]
     spent = np.array([entry["replications"] for entry in history])
     means = np.array([row["mean"] for row in rows], float)
@@ -93,8 +95,8 @@ def _search_progress(facts: Facts) -> Panel:
     return Panel(
         "Progress of the search",
         "The mean of whichever solution was leading, from all the replications that the search "
-        "gave it. A line that is still improving at the right suggests that a larger budget would "
-        "find more. These means are noisy and tend to flatter.",
+        "gave it, which may be just one. These means are noisy and tend to flatter. A line that is "
+        "still improving at the right suggests that a larger budget would find more.",
         3.7,
         draw,
     )
@@ -164,11 +166,14 @@ def _looks(facts: Facts, rows: Sequence[Facts]) -> list[dict[str, Any]]:
     ]
 
 
-def _contenders(facts: Facts, rows: Sequence[Facts]) -> Panel:
+def _contenders(facts: Facts, rows: list[Facts]) -> Panel:
+    paired = "difference" in rows[0]
+
     def draw(figure: FigureBase) -> None:
         (axes,) = new_axes(figure)
-        draw_intervals(axes, _labels(rows, focus(facts)[1]), rows, _looks(facts, rows))
-        axes.set_xlabel(_objective_label(facts))
+        marks = [{"mean": r["difference"]["estimate"], "interval": None} for r in rows * paired]
+        draw_intervals(axes, _labels(rows, focus(facts)[1]), marks or rows, _looks(facts, rows))
+        axes.set_xlabel(f"{'difference in ' * paired}{_objective_label(facts)}")
         legend_below(figure, axes)
 
     finalists = facts.get("finalists")
@@ -184,10 +189,15 @@ def _contenders(facts: Facts, rows: Sequence[Facts]) -> Panel:
             " The choice was then measured once more, since a winner tends to have been lucky: "
             "trust the figures at the top of the page."
         )
+    marks = (
+        "a solution's difference from the choice, on the replications that both had"
+        if paired
+        else f"an estimated mean, and its line the {percent(1 - facts['alpha'])} interval: the "
+        "shorter the line, the surer the estimate"
+    )
     return Panel(
         "The finalists" if finalists else "The contenders",
-        f"{some}Each mark is an estimated mean, and its line the {percent(1 - facts['alpha'])} "
-        f"interval: the shorter the line, the surer the estimate. {source}",
+        f"{some}Each mark is {marks}. {source}",
         height_of_rows(shown) + 0.3,
         draw,
     )
@@ -209,10 +219,9 @@ def _draw_constraints(
     facts: Facts, rows: Sequence[Facts], constraints: Sequence[Facts], figure: FigureBase
 ) -> None:
     labels, looks = _labels(rows, focus(facts)[1]), _looks(facts, rows)
-    for axes, constraint in zip(new_axes(figure, len(constraints)), constraints, strict=True):
-        name, tolerance = constraint["name"], constraint["tolerance"]
-        side = "at_least" if constraint["at_most"] is None else "at_most"
-        limit = constraint[side]
+    for axes, constraint in zip(new_axes(figure, len(constraints)), map(as_constraint, constraints), strict=True):
+        name, tolerance, limit = constraint.label, constraint.tolerance, constraint.limit
+        side = "at_least" if constraint.sign < 0 else "at_most"
         draw_intervals(axes, labels, [estimate_of(facts, row, name) for row in rows], looks)
         axes.axvline(limit, color="black", linestyle="--", linewidth=1)
         axes.axvspan(limit - tolerance, limit + tolerance, color=GREY, alpha=0.2, lw=0)

@@ -5,33 +5,32 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ovs.report.facts import is_comparison, scenarios_of
+from ovs.report.facts import kind_of, scenarios_of
 from ovs.sampling.streams import solution_name
 from ovs.study.evaluate_result import flat_rows
-from ovs.study.wording import Facts
+from ovs.study.pareto_result import flat_front
+from ovs.study.wording import Facts, describe
 
 _SOLUTIONS = ("solution", "best")
 
 
 def tables(facts: Facts) -> dict[str, Sequence[Facts]]:
     """The tables that have rows, by name. The first is the main one, and is always there."""
-    if is_comparison(facts):
+    if (kind := kind_of(facts)) == "compare":
         methods = facts["methods"]
         main = {"methods": [{k: v for k, v in row.items() if k != "curve"} for row in methods]}
         others = {name: facts[name] for name in ("runs", "differences")}
         others["progress"] = [
             {"method": row["method"], **point} for row in methods for point in row["curve"]
         ]
-    elif facts.get("kind") in ("evaluate", "rank"):
+    elif kind in ("evaluate", "rank"):
         rows = scenarios_of(facts)
         named = zip(rows, flat_rows(rows, facts["baseline"] is not None), strict=True)
         main = {"scenarios": [{"name": row["name"], **flat} for row, flat in named]}
         others = {}
-    elif facts.get("kind") == "pareto":
-        main = {
-            "front": [{k: v for k, v in r.items() if k != "constraints"} for r in facts["front"]]
-        }
-        others = {}
+    elif kind == "pareto":
+        main = {"front": flat_front(facts["front"])}
+        others = {"finalists": flat_front(facts["finalists"])}
     else:
         best = facts["best"] and solution_name(facts["best"])
 
@@ -40,6 +39,11 @@ def tables(facts: Facts) -> dict[str, Sequence[Facts]]:
 
         main = {"solutions": marked(facts["solutions"])}
         others = {"finalists": marked(facts.get("finalists", ())), "history": facts.get("history")}
+        others["sensitivity"] = [
+            {"variable": of["variable"], **step, "to": describe(step["to"])}
+            for of in facts.get("sensitivity", ())
+            for step in of["steps"]
+        ]
     return {**main, **{name: rows for name, rows in others.items() if rows}}
 
 

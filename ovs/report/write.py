@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ovs.errors import InputError, suggest
 from ovs.report import export
 from ovs.report.export import FIGURE_SUFFIXES, PathLike
-from ovs.report.facts import facts_of, is_comparison
+from ovs.report.facts import facts_of
 from ovs.report.tables import flatten, tables
 
 if TYPE_CHECKING:
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 _Part = TypeVar("_Part")
 
-SUFFIXES = (".html", ".htm", ".csv", ".json", *FIGURE_SUFFIXES)
+_PAGE_SUFFIXES = (".html", ".htm")
+SUFFIXES = (*_PAGE_SUFFIXES, ".csv", ".json", *FIGURE_SUFFIXES)
 
 
 def check_report_path(path: PathLike) -> str:
@@ -33,14 +34,14 @@ def check_report_path(path: PathLike) -> str:
 
 
 def write_report(result: Any, path: PathLike, *, part: str | None = None) -> None:
-    """Write the result of `optimize`, `select` or `compare`, its `to_dict()`, or a `read_store`.
+    """Write any result, its `to_dict()`, or a `read_store`. A page may take a list of them.
 
     The suffix chooses the form: .html is one self-contained page, .json is `to_dict()`, .png, .svg
-    and .pdf are `plot(result, part)`, and .csv is the table `part`. A study has the tables
-    "solutions" (the default), "finalists" and "history"; a comparison has "methods" (the default),
-    "runs", "differences" and "progress".
+    and .pdf are `plot(result, part)`, and .csv is the table `part`, or else the main one.
     """
-    suffix, facts = check_report_path(path), facts_of(result)
+    suffix = check_report_path(path)
+    several = isinstance(result, list | tuple) and result and suffix in _PAGE_SUFFIXES
+    facts, *others = map(facts_of, result if several else [result])
     if suffix in FIGURE_SUFFIXES:
         export.write_figure(path, plot(facts, part))
     elif suffix == ".csv":
@@ -52,22 +53,17 @@ def write_report(result: Any, path: PathLike, *, part: str | None = None) -> Non
     elif suffix == ".json":
         export.write_json(path, dict(facts))
     else:
-        from ovs.report import compare_page, study_page
+        from ovs.report.pages import page
 
-        (compare_page.page if is_comparison(facts) else study_page.page)(facts).write(path)
+        page([facts, *others]).write(path)
 
 
 def plot(result: Any, part: str | None = None) -> Figure:
     """A matplotlib figure of all the pictures on a result's page, or of the one named `part`.
+    A notebook shows the figure as it is."""
+    from ovs.report import pages, panels
 
-    A study has "progress", "contenders", "constraints" and "replications"; a comparison has
-    "quality", "progress", "cost" and "differences". A notebook shows the figure as it is.
-    """
-    from ovs.report import compare_plots, panels, study_plots
-
-    facts = facts_of(result)
-    found = (compare_plots.panels if is_comparison(facts) else study_plots.panels)(facts)
-    if not found:
+    if not (found := pages.panels(facts_of(result))):
         raise InputError("There is nothing to draw yet: no replication has given a result.")
     if part is None:
         return panels.stack(list(found.values()))

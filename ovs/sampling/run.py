@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,9 @@ class RunState:
         self.sums: SampleSums | None = None
         self.probes = 0
         """Replications that were run only to learn the names of the outputs."""
+        self.phase = "simulating"
+        self.leader: dict[str, Any] | None = None
+        """What the run is doing and its best solution so far, for the display of progress."""
         self._limits = [UNLIMITED]
         self.interrupted = self.in_search = False
         self.counters = np.zeros(8, np.int64)
@@ -70,6 +74,10 @@ class RunState:
     @property
     def spent(self) -> int:
         return int(self.counters[a.SPENT])
+
+    @property
+    def budget(self) -> int:
+        return self._limits[0]
 
     @property
     def remaining(self) -> int:

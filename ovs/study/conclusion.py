@@ -24,6 +24,7 @@ from ovs.study.improvement import improvement_on, outputs_at
 from ovs.study.results import OptimizeResult
 from ovs.study.sensitivity import sensitivity
 from ovs.study.session import effort
+from ovs.study.shared_runs import shared_differences
 from ovs.study.warm_start import Past
 
 
@@ -76,6 +77,7 @@ def result_of(driver: Driver, past: Past, informed: bool, searched: bool) -> Opt
         table=table,
         verdicts=verdicts if context.constraints else None,
         focus=focus,
+        shared=shared_differences(confirmer.observed.engine, rows, answer),
         history=driver.history,
         shown_feasible=bool(found and (shown or not context.constraints)),
         outputs=outputs_at(*focus, second),

@@ -51,12 +51,13 @@ class Driver:
             raise self._too_small(f"It takes at least {self._opening * run.batch:,}.")
         self._reserve = self._least_reserve(self.budget)
         run.deadline = clock.end_of_search(self._reserve / self.budget)
+        run.phase = "searching"
         with self._until_stopped():
             self._search()
         self._ensure_incumbent()
         if not self._fixed:
             self._fix_after_search()
-        run.deadline = clock.end_of_all
+        run.deadline, run.phase = clock.end_of_all, "confirming"
         with self._until_stopped():
             self.confirmer.confirm(self.beliefs(), self.budget, self._reserve)
         if self.confirmer.outcome is None:
@@ -152,7 +153,7 @@ class Driver:
         if handle != self.incumbent:
             self.incumbent = handle
             mean = self.sums.means(np.array([handle]))[0, 0]
-            best = self.sampler.solution(handle)
+            best = self.run.leader = self.sampler.solution(handle)
             self.history.append(
                 {"replications": self.context.spent, "best": best, "estimate": number(mean)}
             )

@@ -24,6 +24,7 @@ from ovs.study.driver import Driver
 from ovs.study.options import Options
 from ovs.study.results import OptimizeResult
 from ovs.study.session import check_plug_in, check_problem, check_procedure, session
+from ovs.study.shared_runs import record_if_common
 from ovs.study.time_limit import Clock
 from ovs.study.warm_start import look_back
 
@@ -89,8 +90,9 @@ def optimize(
     cache = SolutionCache() if cache is None else cache
     searched = getattr(getattr(cache, "_sums", None), "searched", False)
     with session(
-        problem, options, budget=budget, cache=cache, progress=progress, example=start
+        problem, options, budget=budget, cache=cache, progress=progress, time_limit=clock.seconds, example=start
     ) as engine:
+        record_if_common(engine, (problem.space.size or 0) * (confirm == "space"))
         informed = len(engine.sums.sampled()) > 0
         asks_more = confirm is True and (baseline is not None or time_limit is not None)
         past = look_back(engine, warm_start, search, "finalists" if asks_more else confirm)

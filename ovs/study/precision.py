@@ -106,7 +106,7 @@ class Goal:
         ratios = _ratio(np.maximum(means - lower, upper - means), allowed)
         base = self.baseline
         if base is not None and table.counts[base]:
-            for i in np.flatnonzero(table.counts):
+            for i in np.flatnonzero(table.counts).tolist():
                 ends = table.difference(i, base, column, alpha / 2 / self.comparisons).interval
                 reach = np.abs(np.array(ends or np.inf) - (means[i] - means[base])).max()
                 ratio = _ratio(reach, max(allowed[i], allowed[base]))
@@ -134,8 +134,9 @@ def sample_to_precision(
     """The last look's table, its share of alpha, and the number of replications in the pilot.
     Every entry gets `least` or more, and the run is `limited` if it has a budget."""
     run = engine.run
+    run.phase = "pilot"
     pilot = _pilot(engine, goal, alpha * _FIRST_SHARES[0], least, limited)
-    spent, counts = run.spent, np.maximum(pilot.counts, 1)
+    spent, counts, run.phase = run.spent, np.maximum(pilot.counts, 1), "simulating"
     # Some standard errors are added for the pilot's own luck, since a second look is dear.
     sizes = goal.needed(pilot, alpha * _FIRST_SHARES[0]) * (1 + 2.5 / np.sqrt(counts + 15))
     out_of_reach = not limited and sizes.max() > MOST_WITHOUT_BUDGET

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ovs.inference.bounds import Bounds, interval_of, mean_bounds
+from ovs.inference.differences import difference_bounds
 from ovs.inference.incomplete import existing, incomplete_bounds
 from ovs.inference.samples import Samples
 from ovs.inference.shape import Shape
@@ -91,6 +92,15 @@ class Replications:
         first, second = self.values[i][:, column], self.values[j][:, column]
         ends = incomplete_bounds(first, second, self.shapes[column], error, self.paired)
         return Difference(means[i] - means[j], ends)
+
+    def differences(self, others: np.ndarray, j: int, column: int, error: float) -> Bounds:
+        """The ends of `difference` for many entries, infinite where there are none."""
+        if not self.paired:
+            samples = self.samples[column]
+            return difference_bounds(samples.at(others), samples.at([j]), self.shapes[column], error)
+        ends = [self.difference(i, j, column, error).interval for i in others.tolist()]
+        lower, upper = np.reshape([pair or (-np.inf, np.inf) for pair in ends], (-1, 2)).T
+        return lower, upper
 
     def excess_bounds(self, constraint: Constraint, error: float) -> np.ndarray:
         """The lower and the upper bounds on each entry's excess."""

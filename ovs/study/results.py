@@ -13,7 +13,7 @@ from ovs.inference.means import Interval
 from ovs.model.problem import Problem
 from ovs.selection.procedure import FEASIBLE, VERDICTS
 from ovs.study import summaries, wording
-from ovs.study.estimates import Estimates
+from ovs.study.estimates import Estimates, number
 from ovs.study.frames import to_frame
 from ovs.study.improvement import Improvement
 
@@ -56,6 +56,8 @@ class Result:
     _verdicts: np.ndarray | None
     _focus: tuple[Estimates, int] | None
     """The data on `best` or, without one, on the nearest miss."""
+    _shared: np.ndarray | None
+    """Under `crn`, each entry's `shared_differences` from the focus."""
 
     _FIELDS: ClassVar[tuple[str, ...]] = (
         *("best", "estimate", "interval", "constraints", "nearest_miss", "opportunity_cost"),
@@ -95,7 +97,8 @@ class Result:
 
     @cached_property
     def solutions(self) -> list[dict[str, Any]]:
-        """A row for each solution, by mean."""
+        """A row for each solution, by mean. Under `crn`, compare them by their `difference` from
+        the answer, which is taken on the replications that both had."""
         return self._best_rows(len(self._table))
 
     def _best_rows(self, most: int) -> list[dict[str, Any]]:
@@ -103,6 +106,9 @@ class Result:
         rows, verdicts = self._table.rows(order), self._verdicts
         for row, i in zip(rows, order.tolist(), strict=True):
             row["verdict"] = None if verdicts is None else VERDICTS[verdicts[i]]
+            if self._shared is not None:
+                apart, shared = self._shared[i]
+                row["difference"] = {"estimate": number(apart), "replications": int(shared)}
         return rows
 
     def to_frame(self) -> DataFrame:
@@ -126,11 +132,12 @@ class Result:
 
     def _repr_html_(self) -> str:
         facts = self._facts("solutions")
-        rows = facts.get("finalists") or self._best_rows(10)
+        rows = facts.get("finalists") or (
+            self._best_rows(10) if self._shared is None else wording.in_order(facts, self.solutions)
+        )
+        rows = rows[:10]
         if facts.get("finalists"):
-            caption = (
-                "The finalists, on the data that compared them (the figures above use others):"
-            )
+            caption = summaries.ABOUT_FINALISTS
         else:
             caption = f"The best means ({len(rows)} of {len(self._table):,} solutions):"
         return for_notebook([*str(self).splitlines(), "", caption], wording.table(facts, rows))

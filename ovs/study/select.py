@@ -32,6 +32,7 @@ from ovs.study.estimates import Estimates, samples_of, shapes_of
 from ovs.study.options import Options
 from ovs.study.results import SelectResult
 from ovs.study.session import check_problem, check_procedure, effort, session
+from ovs.study.shared_runs import record_if_common, shared_differences
 from ovs.study.time_limit import Clock
 
 
@@ -71,13 +72,16 @@ def select(
         budget=budget,
         cache=cache,
         progress=progress,
+        time_limit=clock.seconds,
         purpose=Purpose.SELECT,
         example=solutions[0] if solutions else None,
     ) as engine:
         run = engine.run
+        run.phase = "selecting"
         if drawn and isinstance(procedure, ThreeStage):
             check_count(procedure._draws, procedure)
             solutions = distinct(problem.space.sample(run.rng, procedure._draws))
+        record_if_common(engine, len(solutions))
         result = _run(engine, procedure, engine.register_distinct(solutions), clock, budget)
         if store is not None:
             run.record(result.to_dict())
@@ -134,6 +138,7 @@ def _run(
         table=table,
         verdicts=verdicts,
         focus=(table, focus),
+        shared=shared_differences(engine, rows, int(rows[focus])),
         stopped=outcome.stopped,
         contenders=place[outcome.contenders],
     )

@@ -16,7 +16,7 @@ from ovs.sampling.streams import SECOND_HALF, Purpose
 from ovs.selection.procedure import Procedure, trait
 from ovs.study.all_outputs import with_all_outputs
 from ovs.study.options import Options, open_executor
-from ovs.study.progress import progress_bar
+from ovs.study.progress import shown_progress
 
 
 def check_problem(problem: Problem) -> None:
@@ -39,8 +39,8 @@ def check_procedure(name: str, procedure: Procedure, problem: Problem) -> None:
     if problem.constraints and not trait(procedure, "constrained"):
         raise InputError(
             f"{type(procedure).__name__} ignores stochastic constraints, and this problem has "
-            f"{', '.join(map(str, problem.constraints))}. Use AK, AKPlus, CMS, Restarting or "
-            "Feasibility, or a procedure of your own that sets constrained = True."
+            f"{', '.join(map(str, problem.constraints))}. Use Envelope, AK, AKPlus, CMS, "
+            "Restarting or Feasibility, or a procedure of your own that sets constrained = True."
         )
 
 
@@ -52,6 +52,7 @@ def session(
     budget: int | None,
     cache: SolutionCache,
     progress: bool,
+    time_limit: float | None = None,
     purpose: Purpose = Purpose.SEARCH,
     example: Mapping[str, Any] | None = None,
 ) -> Iterator[Engine]:
@@ -76,7 +77,7 @@ def session(
         engine = Engine(run, sums, _streams_for(run, purpose))
         stack.callback(engine.close)
         if progress:
-            stack.enter_context(progress_bar("replications", budget, done=lambda: _done(run)))
+            stack.enter_context(shown_progress(run, time_limit))
         yield engine
 
 
@@ -91,12 +92,6 @@ def _streams_for(run: RunState, purpose: Purpose) -> Purpose:
     if purpose != Purpose.SEARCH:
         run.origins[Purpose.FRESH] = SECOND_HALF
     return purpose
-
-
-def _done(run: RunState) -> int:
-    """Blocks run far ahead, but a scalar model's results show before their stage ends."""
-    executor = run.executor
-    return run.spent if run.problem.vectorized else executor.simulated + executor.reused
 
 
 def effort(run: RunState) -> dict[str, Any]:

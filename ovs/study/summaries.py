@@ -2,10 +2,31 @@
 
 from __future__ import annotations
 
+from ovs.model.constraint import Constraint
 from ovs.study import claims
 from ovs.study.difference import shown_sign
 from ovs.study.wording import Facts, describe, effort_in_words, figure, listing, mean_and_range
 from ovs.words import counted, percent
+
+
+ABOUT_FINALISTS = "The finalists, on the replications that compared them (the answer's figures use others):"
+
+
+def as_constraint(figures: Facts) -> Constraint:
+    """From an entry of a result's `constraints`."""
+    keys = ("at_most", "at_least", "tolerance", "probability")
+    return Constraint(figures["name"], **{key: figures[key] for key in keys if key in figures})
+
+
+def is_about_effort(line: str) -> bool:
+    """Whether a line of a summary says how the run went, rather than what it found."""
+    return line.startswith(("Used ", "To repeat ", "By this problem's exact means", "Note: "))
+
+
+def said_by_the_figures(facts: Facts) -> list[str]:
+    """The lines of a summary that a page shows in its tables, or at its top."""
+    gain = improvement_in_words(facts) if facts["improvement"] else []
+    return [*_estimates(facts), *gain, *(f"Warning: {warning}" for warning in facts["warnings"])]
 
 
 def of_selection(facts: Facts, k: int) -> str:
@@ -42,7 +63,7 @@ def of_optimization(facts: Facts, tried: int, size: int | None) -> str:
     if facts["best"] is not None and not facts["fresh_estimates"]:
         lines.append("These figures come from data that chose it, so they may flatter it.")
     if facts["improvement"]:
-        lines += _improvement(facts)
+        lines += improvement_in_words(facts)
     lines += claims.of_optimization(facts, tried, size) + facts["about_the_past"]
     return "\n".join(lines + _closing(facts))
 
@@ -51,7 +72,7 @@ def _doubt(facts: Facts) -> str:
     return "" if facts["shown_feasible"] else "Not shown to meet the constraints. "
 
 
-def _improvement(facts: Facts) -> list[str]:
+def improvement_in_words(facts: Facts) -> list[str]:
     gain, objective = facts["improvement"], facts["objective"]
     baseline = f"the baseline ({describe(gain['baseline'])})"
     if gain["baseline"] == facts["best"]:

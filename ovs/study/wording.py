@@ -71,16 +71,35 @@ def effort_in_words(facts: Facts) -> str:
     return f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
 
 
+def in_order(facts: Facts, rows: Sequence[Facts]) -> list[Facts]:
+    """Rows of `solutions`, by their differences on shared replications where they have those."""
+    if not rows or "difference" not in rows[0]:
+        return list(rows)
+    sign = 1 if facts["direction"] == "minimize" else -1
+    return sorted(rows, key=lambda r: (not r["replications"], sign * (r["difference"]["estimate"] or 0)))
+
+
 def table(facts: Facts, rows: Sequence[Facts]) -> list[list[str]]:
-    """A header and lines of text for rows of `solutions` or `finalists`."""
-    others = list(rows[0]["outputs"]) if rows else []
+    """A header and lines of text for rows of `solutions` or `finalists`. Rows with differences on
+    shared replications show those, since their means cannot be compared."""
+    paired = bool(rows) and "difference" in rows[0]
+    others = list(rows[0]["outputs"]) if rows and not paired else []
     verdict = ["verdict"] if any(row["verdict"] for row in rows) else []
-    level = f"{percent(1 - facts['alpha'])} interval"
-    return [["solution", "replications", facts["objective"], level, *others, *verdict]] + [
+    header = [facts["objective"], f"{percent(1 - facts['alpha'])} interval"]
+    if paired:
+        header = [f"{facts['objective']} minus the choice's", "on shared runs"]
+
+    def figures(row: Facts) -> tuple[str, str]:
+        if not paired:
+            return mean_and_range(row["mean"], row["interval"])
+        apart, shared = row["difference"].values()
+        return figure(apart, abs(apart) / 10) if shared else "", f"{shared:,}"
+
+    return [["solution", "replications", *header, *others, *verdict]] + [
         [
             describe(row["solution"]),
             f"{row['replications']:,}",
-            *mean_and_range(row["mean"], row["interval"]),
+            *figures(row),
             *(_mean_of(row["outputs"][name]) for name in others),
             *(row[key] for key in verdict),
         ]

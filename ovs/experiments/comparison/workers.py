@@ -60,7 +60,7 @@ def _work(packed: bytes, item: Any) -> Any:
 
 
 def _with_bar(results: Iterator[Any], total: int, noun: str) -> Iterator[Any]:
-    with progress_bar(noun, total, forecast=True) as bar:
+    with progress_bar(noun, total) as bar:
         yield from bar.track(results, total, task_id=bar.task_ids[0])
 
 

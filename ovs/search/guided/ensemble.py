@@ -10,7 +10,7 @@ from ovs.search.beliefs import Beliefs
 from ovs.search.guided.columns import Columns
 from ovs.search.guided.links import penalized
 from ovs.search.guided.model import Guess, Model
-from ovs.search.guided.noise import Noise
+from ovs.search.guided.noise import ANCHOR_ERRORS, Noise
 from ovs.search.guided.records import Records
 from ovs.search.guided.region import TRUSTED, Region
 
@@ -20,7 +20,6 @@ _CLEAR_LEAD = 1.0
 _TRAILING_PACE = 3
 """A model that is clearly behind is fitted only at every third step."""
 
-_ANCHOR_ERRORS = 3.0
 _ENOUGH_TO_STAND_ALONE = 8
 _BEST, _SUREST = 32, 8
 _CHUNK = 2000
@@ -61,7 +60,7 @@ class Ensemble:
         """Learn from the records, around the incumbent's `handle` or an exact solution's better."""
         records, self.step = self._records, step
         self._noise.update()
-        self._anchor()
+        self._noise.anchor()
         incumbent = int(records.rows(np.array([handle]))[0])
         if incumbent < 0 or self._noise.exact.all():
             incumbent = int(records.ranked()[0])
@@ -73,20 +72,12 @@ class Ensemble:
             if lead < _CLEAR_LEAD or everyone:
                 wide.fit(step, incumbent, None)
                 wide.write_back()
-                self._anchor()
+                self._noise.anchor()
             if ready and (lead > -_CLEAR_LEAD or everyone):
                 near.fit(step, incumbent, self.region)
                 if lead > 0:
                     near.write_back()
-                    self._anchor()
-
-    def _anchor(self) -> None:
-        """Keep the fitted values within reach of the observed ones, whatever a model makes of them."""
-        records, noise = self._records, self._noise
-        spans = np.where(noise.chance, noise.highs - noise.lows, 0)
-        variances = np.where(noise.chance, spans**2 / 4, noise.variances)
-        reach = _ANCHOR_ERRORS * np.sqrt(variances / records.counts[:, None]) * ~noise.exact
-        records.fitted = records.fitted.clip(records.means - reach, records.means + reach)
+                    self._noise.anchor()
 
     def _region_around(self, incumbent: int) -> Region:
         records = self._records
@@ -167,7 +158,7 @@ class Ensemble:
         observed, counts = records.means[rows], records.counts[rows, None]
         own = np.sqrt(np.maximum(noise.variances[rows], records.squares[rows] / counts) / counts)
         firm = (counts >= _ENOUGH_TO_STAND_ALONE) & ~noise.chance
-        reach = np.where(firm, _ANCHOR_ERRORS * own, np.inf)
+        reach = np.where(firm, ANCHOR_ERRORS * own, np.inf)
         reach[:, noise.exact] = 0
         for measure, pivot in enumerate([observed[:, 0].max(), *0 * self._tolerances]):
             reach[penalized(observed[:, measure] - pivot, own[:, measure]), measure] = 0

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from ovs.search.guided.columns import Columns
 from ovs.search.guided.ensemble import Ensemble
 from ovs.search.guided.noise import Noise
 from ovs.search.guided.planning import Batch, Planner
+from ovs.search.guided.process import one_thread
 from ovs.search.guided.proposals import spread_out
 from ovs.search.guided.records import Records
 from ovs.search.guided.transfer import transfer
@@ -24,18 +23,6 @@ from ovs.space.space import domain_of
 _CAUTION = 0.25
 """The standard errors by which a solution is marked down in choosing the incumbent."""
 _FIRST_SETTLING, _SETTLING_GROWTH, _SETTLING_SHARE = 50, 4, 0.025
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def _one_thread() -> Any:
-    """Threads would slow these small matrices, and make rounding depend on the number of cores."""
-    return _libraries().limit(limits=1, user_api="blas")
 
 
 class Guide:
@@ -48,7 +35,7 @@ class Guide:
         self.records = records = Records(domain, self.sampler)
         declared = np.array([False, *(c.probability is not None for c in context.constraints)])
         self.noise = noise = Noise(records, declared, self.sampler.crn)
-        with _one_thread():
+        with one_thread():
             self.seeds, guesses = transfer(context, columns)
         tolerances, crn = self.sampler.tolerances, self.sampler.crn
         self.ensemble = Ensemble(columns, records, noise, tolerances, crn, guesses)
@@ -74,7 +61,7 @@ class Guide:
             if self.effort >= next_settling:
                 next_settling *= _SETTLING_GROWTH
                 self._settle()
-            with _one_thread():
+            with one_thread():
                 elite = self.records.rows(self.beliefs.handles[self.order])
                 batch = self.planner.plan(self.effort, elite)
             if not len(batch.points):
@@ -84,11 +71,11 @@ class Guide:
     def _recall(self) -> int:
         """Take up what the cache already holds, and return its number of observations."""
         handles, counts = self.context.own(), self.sampler.counts
-        points = [self.domain.encode(self.sampler.solution(handle)) for handle in handles]
+        known = [self.domain.encode(self.sampler.solution(handle)) for handle in handles]
         unknown = np.full((len(handles), self.records.measures), np.nan)
         # The solutions that came last, or were sampled most, stand in for the recent picks.
         picked = np.lexsort([handles, counts(handles)]).argsort() >= len(handles) - 100
-        points = np.reshape(points, (-1, self.domain.width)).astype(np.int64)
+        points = np.reshape(known, (-1, self.domain.width)).astype(np.int64)
         self.records.add(handles, points, picked * self.step, unknown)
         self.records.thin(np.array([self.start]))
         return int(counts(handles).sum())
@@ -118,7 +105,7 @@ class Guide:
 
         expected = np.full((len(handles), records.measures), np.nan)
         if self.ensemble.step == self.step:
-            with _one_thread():
+            with one_thread():
                 wide, near = self.ensemble.expect(self.domain.unit(points))
             expected = np.where(self.ensemble.leads > 0, near, wide)
             whole = picked & (sampler.counts(handles) == before + more)
@@ -130,7 +117,7 @@ class Guide:
         records.thin(np.array([self.start, self.incumbent]))
 
     def _learn(self) -> None:
-        with _one_thread():
+        with one_thread():
             self.ensemble.fit(self.step, self.incumbent)
             included = np.array([self.start, self.incumbent, self.settled])
             self.context.beliefs = self.beliefs = beliefs = self.ensemble.beliefs(included)
@@ -145,7 +132,7 @@ class Guide:
     def _predict(self, solutions: list[Solution]) -> tuple[np.ndarray, np.ndarray]:
         points = np.array([self.domain.encode(x) for x in solutions], np.int64)
         points = points.reshape(-1, self.domain.width)
-        with _one_thread():
+        with one_thread():
             return self.ensemble.predict(self.domain.unit(points), self.records.handles_at(points))
 
     def _close_winner(self) -> int | None:

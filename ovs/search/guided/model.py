@@ -49,7 +49,8 @@ class Model:
         self.encoding = Encoding(columns)
         pairs = sum(len(order) ** 2 for order in columns.orders)
         self._capacity = min(320, 80 + 10 * columns.count + pairs // 2)
-        self._local, self.region = local, None
+        self._local = local
+        self.region: Region | None = None
         self._window, self._newest = np.empty(0, np.int64), -1
         self.fitted_at = -1
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from ovs.search.guided.records import Records
 
+ANCHOR_ERRORS = 3.0
+"""The standard errors by which a model may differ from a solution's own mean."""
+
 _PRIOR_DF = 20
 """The weight of the pooled variance against a solution's own. With skewed noise a small sample's
 own is lowest just where its mean is off."""
@@ -43,11 +46,18 @@ class Noise:
 
         self.variances = np.zeros_like(means)
         self._pooled = [self._pool(measure) for measure in range(records.measures)]
-        for measure in np.flatnonzero(~self.exact):
+        for measure in np.flatnonzero(~self.exact).tolist():
             pooled = self.at(records.fitted[:, measure], measure)
             own = 0 if self.chance[measure] else 1
             squares, df = own * records.squares[:, measure], own * (records.counts - 1)
             self.variances[:, measure] = (squares + _PRIOR_DF * pooled) / (df + _PRIOR_DF)
+
+    def anchor(self) -> None:
+        """Keep the fitted values within reach of the observed ones, whatever a model says."""
+        records, spans = self._records, np.where(self.chance, self.highs - self.lows, 0)
+        variances = np.where(self.chance, spans**2 / 4, self.variances)
+        reach = ANCHOR_ERRORS * np.sqrt(variances / records.counts[:, None]) * ~self.exact
+        records.fitted = records.fitted.clip(records.means - reach, records.means + reach)
 
     def _is_a_chance(self, measure: int) -> bool:
         """Whether every observation was one of two values, on either side of a constraint's limit

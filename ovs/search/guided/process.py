@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -158,3 +159,15 @@ def cholesky(covariance: np.ndarray) -> np.ndarray:
 
 def inverse_factor(covariance: np.ndarray) -> np.ndarray:
     return lapack.dtrtri(cholesky(covariance), lower=1)[0]
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """Threads would slow these small matrices, and make rounding depend on the number of cores."""
+    return _libraries().limit(limits=1, user_api="blas")

@@ -1,0 +1,1 @@
+"""The search behind `pareto`: the guided search's models, aimed at a whole front."""
