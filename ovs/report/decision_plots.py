@@ -12,7 +12,7 @@ from ovs.report.style import BLUE, GREY, RED, literal, new_axes, number_ticks
 from ovs.study.wording import Facts, describe
 
 _MOST_STEPS, _MOST_OF_A_VARIABLE, _MOST_OUTPUTS = 16, 4, 6
-_BOX = {"whislo": "5", "q1": "25", "med": "50", "q3": "75", "whishi": "95"}
+_BOX, _ENDS = ("5", "25", "50", "75", "95"), ("0", "50", "100")
 
 
 def panels(facts: Facts) -> dict[str, Panel]:
@@ -69,8 +69,8 @@ def spread_panel(sides: Mapping[str, Facts], marked: str | None) -> Panel | None
     to show that its mean does not."""
 
     def has_spread(name: str) -> bool:
-        levels = [set(of[name]["percentiles"].values()) - {None} for of in sides.values()]
-        return any(len(own) > 1 and not own <= {0, 1} for own in levels)
+        levels = [{of[name]["percentiles"][at] for at in _ENDS} for of in sides.values()]
+        return any(len(own) > 1 and not own <= {0, 0.5, 1} for own in levels)
 
     names = list(filter(has_spread, next(iter(sides.values()))))[:_MOST_OUTPUTS]
     if not names:
@@ -82,7 +82,7 @@ def spread_panel(sides: Mapping[str, Facts], marked: str | None) -> Panel | None
                 of, colour = outputs[name], BLUE if side == marked else GREY
                 if of["percentiles"]["50"] is None:
                     continue
-                low, first, middle, third, high = (of["percentiles"][at] for at in _BOX.values())
+                low, first, middle, third, high = (of["percentiles"][at] for at in _BOX)
                 axes.plot([low, high], [row, row], color=colour, linewidth=1.5)
                 axes.barh(row, third - first, 0.5, first, color=colour, alpha=0.45)
                 axes.plot([middle] * 2, [row - 0.25, row + 0.25], color=colour, linewidth=2.5)

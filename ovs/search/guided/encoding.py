@@ -10,6 +10,7 @@ from ovs.search.guided.columns import Columns
 from ovs.search.guided.region import Region
 
 _DEGREE_WEIGHTS = np.sqrt([3.0, 5.0, 7.0, 9.0]) * [1.0, 0.7, 0.3, 0.15]
+_FEWEST_FOR_WALLS, _NEAREST_WALL = 8, 0.005
 _MOST_CODES = 48
 _MOST_PAIRS = 320
 
@@ -28,8 +29,8 @@ class Inputs(NamedTuple):
 class Encoding:
     """Turns points, given as shares of their columns' ranges, into `Inputs`.
 
-    An ordered column's place lies in [-1/2, 1/2], and its features are Legendre polynomials. A
-    choice is a unit vector per value; many values get random ones, which are nearly orthogonal. An
+    An ordered column's place lies in [-1/2, 1/2], and its features are Legendre polynomials and the
+    logarithms of its distances to the ends, where a cost often soars. A choice is a unit vector per value; many values get random ones, which are nearly orthogonal. An
     order also has a feature for each pair of items that says which comes first, and two that say
     whether, and which way round, they are next to each other.
 
@@ -55,9 +56,12 @@ class Encoding:
         self.place_owners = np.concatenate([np.arange(n), coded])
         widths = [len(_DEGREE_WEIGHTS), 1, *(p.width for p in self._pairs for _ in range(3))]
         shared = np.repeat(d + np.arange(len(widths)), widths)
-        self.feature_owners = np.concatenate([np.nonzero(self._degrees)[0], coded, shared])
+        self._walled = np.flatnonzero(sizes[: len(columns.numeric)] >= _FEWEST_FOR_WALLS)
+        walls = np.repeat(d + len(widths) + np.arange(2), len(self._walled))
+        self.feature_owners = np.concatenate([np.nonzero(self._degrees)[0], coded, shared, walls])
         bowl = 1.0 if region else 1e-6
-        self.shared = np.array([0.1 / d**1.5, bowl, *[0.5, 0.1, 0.1] * len(self._pairs)])
+        usual = [0.1 / d**1.5, bowl, *[0.5, 0.1, 0.1] * len(self._pairs)]
+        self.shared = np.array(usual + [0.1 / d] * 2 * bool(len(walls)))
 
     def __call__(self, units: np.ndarray) -> Inputs:
         places = (units[:, self._ordered] - 0.5) * self._shrink
@@ -81,6 +85,10 @@ class Encoding:
         bowl = norms(places)[:, None] * (12 / self.variables)
         features = [polynomials[:, self._degrees], *coded, polynomials.sum(axis=1), bowl]
         features += [part for pairs in self._pairs for part in pairs(units)]
+        walled = self._ordered[self._walled]
+        gaps = np.maximum(self._columns.steps[walled] / 2, _NEAREST_WALL)
+        inside = units[:, walled].clip(0, 1)
+        features += [np.log(inside + gaps) + 1, np.log(1 - inside + gaps) + 1]
         return Inputs(places, np.hstack(features))
 
     def _indices(self, units: np.ndarray, column: int) -> np.ndarray:
@@ -132,3 +140,13 @@ def squared_distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
     squares += norms(these)[:, None]
     squares += norms(those)
     return np.maximum(squares, 0, out=squares)
+
+
+def farthest(places: np.ndarray, gaps: np.ndarray, n: int) -> list[int]:
+    """n places, each the farthest from those before. `gaps` are squared distances to begin with."""
+    chosen: list[int] = []
+    while len(chosen) < min(n, len(places)):
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, norms(places - places[chosen[-1]]))
+        gaps[chosen[-1]] = -1
+    return chosen

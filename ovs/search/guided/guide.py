@@ -33,8 +33,7 @@ class Guide:
         self.domain = domain = domain_of(context.space)
         self.columns = columns = Columns(domain)
         self.records = records = Records(domain, self.sampler)
-        declared = np.array([False, *(c.probability is not None for c in context.constraints)])
-        self.noise = noise = Noise(records, declared, self.sampler.crn)
+        self.noise = noise = Noise(records, self.sampler)
         with one_thread():
             self.seeds, guesses = transfer(context, columns)
         tolerances, crn = self.sampler.tolerances, self.sampler.crn
@@ -104,16 +103,20 @@ class Guide:
         context.top_up(handles, before + more)
 
         expected = np.full((len(handles), records.measures), np.nan)
+        means = measured(sampler, handles)[0]
+        observed = means + (means - earlier) * (before / more)[:, None]
         if self.ensemble.step == self.step:
             with one_thread():
                 wide, near = self.ensemble.expect(self.domain.unit(points))
             expected = np.where(self.ensemble.leads > 0, near, wide)
             whole = picked & (sampler.counts(handles) == before + more)
-            means = measured(sampler, handles)[0]
-            observed = means + (means - earlier) * (before / more)[:, None]
             self.ensemble.compare(wide[whole], near[whole], observed[whole], more[whole])
         self.step += 1
         records.add(handles, points, picked * self.step, expected)
+        if batch.members and more.sum() == batch.counts.sum():
+            members = places[: batch.members]
+            with one_thread():
+                self.planner.observe(handles[members], observed[members, 0], self.incumbent, self.effort)
         records.thin(np.array([self.start, self.incumbent]))
 
     def _learn(self) -> None:

@@ -60,13 +60,14 @@ class Model:
         if self._local:
             self.region, self.encoding = region, Encoding(self._columns, region)
         if self.fitted_at < 0:
-            guess = self._guess is not None
-            self.process = Process(self.encoding, local=self._local, crn=self._crn, guess=guess)
+            self.process = Process(self.encoding, local=self._local, guess=self._guess is not None)
+        # What 0/1 outputs have in common is no shift, and to fit one unsettles their odds.
+        self.process.crn = crn = self._crn and not self._noise.chance[measure]
         radii = self.region.radii(records.units) if self.region else np.zeros(len(records))
         window = self._nearest(radii) if self._local else self._admitted(incumbent)
         rest = np.setdiff1d(np.flatnonzero(radii <= _FARTHEST), window, assume_unique=True)
         # Under common random numbers the rest repeat the window's first replications.
-        rest = rest[: 0 if self._crn else None]
+        rest = rest[: 0 if crn else None]
         rest = rest[np.lexsort([-rest, -records.counts[rest]])[:_MOST_FOLDED]]
         rows = np.concatenate([window, rest])
         self.link = self._link(window, incumbent)

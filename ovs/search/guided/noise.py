@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ovs.sampling.sampler import Sampler
 from ovs.search.guided.records import Records
 
 ANCHOR_ERRORS = 3.0
@@ -14,35 +15,33 @@ _PRIOR_DF = 20
 own is lowest just where its mean is off."""
 _MOST_DF = 30
 _FEWEST_POOLED_DF = 5
-_REPEATS_TO_TRUST_TWO_VALUES = 30
+_REPEATS_TO_TRUST_A_FLAG = 8
 _REPEATS_TO_TRUST_TIES = 3
 
 
 class Noise:
-    """A measure is `exact` until two observations of one solution differ. One that only ever takes
-    two values is a `chance`, and is exact only after many repeats have agreed.
+    """A measure is `exact` until two observations of one solution differ. One whose output is only
+    ever 0 or 1 is a `chance`, and is exact only once repeats have agreed on both of its values.
 
     `variances` holds, for each row of the records, the variance of one observation. It is pooled
     over solutions of about the same fitted value, since noise tends to go with the level.
     """
 
-    def __init__(self, records: Records, declared_chances: np.ndarray, crn: bool) -> None:
-        self._records, self._declared, self._crn = records, declared_chances, crn
+    def __init__(self, records: Records, sampler: Sampler) -> None:
+        self._records, self._sampler, self._crn = records, sampler, sampler.crn
         self._varied = np.zeros(records.measures, bool)
-        self._repeats_at_one_value = np.zeros(records.measures)
         self._pooled: list[tuple[np.ndarray, np.ndarray]] = []
 
     def update(self) -> None:
-        records = self._records
+        records, sampler = self._records, self._sampler
         means, counts = records.means, records.counts[:, None]
         self.repeats = int(counts.sum()) - len(counts)
         self._varied |= records.squares.any(axis=0)
-        self.lows, self.highs = means.min(axis=0), means.max(axis=0)
-        spans = self.highs - self.lows
-        self._repeats_at_one_value[spans == 0] = self.repeats
-        self.chance = np.array([self._is_a_chance(m) for m in range(records.measures)])
-        unproven = self.repeats - self._repeats_at_one_value < _REPEATS_TO_TRUST_TWO_VALUES
-        self.exact = ~self._varied & ~(self.chance & (unproven | self._declared))
+        self.lows, self.highs = sampler.bounds().T
+        self.chance = sampler.binary & np.isclose(self.highs - self.lows, 1) & (sampler.batch == 1)
+        self.chance[1:] &= (self.lows < 0)[1:] & (self.highs > 0)[1:]
+        agreed = [((counts - 1) * (means == end)).sum(axis=0) for end in (self.lows, self.highs)]
+        self.exact = ~self._varied & ~(self.chance & (np.minimum(*agreed) < _REPEATS_TO_TRUST_A_FLAG))
 
         self.variances = np.zeros_like(means)
         self._pooled = [self._pool(measure) for measure in range(records.measures)]
@@ -58,17 +57,6 @@ class Noise:
         variances = np.where(self.chance, spans**2 / 4, self.variances)
         reach = ANCHOR_ERRORS * np.sqrt(variances / records.counts[:, None]) * ~self.exact
         records.fitted = records.fitted.clip(records.means - reach, records.means + reach)
-
-    def _is_a_chance(self, measure: int) -> bool:
-        """Whether every observation was one of two values, on either side of a constraint's limit
-        or, for the score, 1 apart. Only then is each variance the largest that its mean allows."""
-        records, low, high = self._records, self.lows[measure], self.highs[measure]
-        if not (low < 0 < high < low + 1e9 if measure else high - low == 1):
-            return False
-        means = records.means[:, measure]
-        largest = (means - low) * (high - means) * records.counts
-        slack = 1e-9 * (high - low) ** 2 * records.counts
-        return bool((np.abs(largest - records.squares[:, measure]) <= slack).all())
 
     def _pool(self, measure: int) -> tuple[np.ndarray, np.ndarray]:
         """Fitted values in ascending order, and the running variance at each."""

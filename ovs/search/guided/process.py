@@ -21,6 +21,7 @@ _SCALARS = 9
 JITTER = 1e-10
 _LEAST_ERROR = 1e-7
 _WIDEST_ODDS = 7.0
+_RUGGED = 0.6
 
 
 class Data(NamedTuple):
@@ -43,8 +44,8 @@ class Process:
     or noise. Targets should be of the order of 1. A
     `guess` is a last feature, of which the targets may be a multiple."""
 
-    def __init__(self, encoding: Encoding, *, local: bool, crn: bool, guess: bool) -> None:
-        d, self._crn = encoding.variables, crn
+    def __init__(self, encoding: Encoding, *, local: bool, guess: bool) -> None:
+        d, self.crn = encoding.variables, False
         self._place_owners, self._feature_owners = encoding.place_owners, encoding.feature_owners
         self._lengths, self._effects = (slice(_SCALARS + i, _SCALARS + d + i) for i in (0, d))
         unknown = 0.1 if guess else 1.0
@@ -73,8 +74,13 @@ class Process:
         spread = np.sqrt(values[self._effects.start :])[self._feature_owners]
         self.kernel = Kernel(*values[: ROUGH + 1], stretch, spread)  # type: ignore[call-arg]
         self.noise_factor = values[NOISE]
-        odds = values[[SHIFT, WAVE]] * self._crn
+        odds = values[[SHIFT, WAVE]] * self.crn
         self.common_shares = odds / (1 + odds.sum())
+
+    @property
+    def rugged(self) -> bool:
+        """Whether the length scales have come out far shorter than usual."""
+        return bool((self._theta - self._usual)[self._lengths].mean() < np.log(_RUGGED))
 
     def errors(self, data: Data) -> np.ndarray:
         """The variance of each target around its solution's mean."""
@@ -94,7 +100,7 @@ class Process:
         """The targets' covariance, and then the rest of `Kernel.parts`."""
         total, *parts = self.kernel.parts(data.inputs)
         own = self.kernel.rough + JITTER * total.diagonal()
-        if self._crn:
+        if self.crn:
             shift, wave = self.common(data, parts[0])
             total += self.common_shares[0] * shift + self.common_shares[1] * wave
         total.flat[:: len(total) + 1] += self.errors(data) + own
@@ -119,7 +125,7 @@ class Process:
         scalars = [np.vdot(pull, part) for part in (smooth, fine, pairs)]
         scalars += [own.sum(), own @ data.poor, own @ data.far]
         scalars = [*values[:NOISE] * scalars, own @ noise, 0.0, 0.0]
-        if self._crn:
+        if self.crn:
             by_share = self.common_shares * [np.vdot(pull, c) for c in self.common(data, smooth)]
             scalars[NOISE] += by_share.sum()
             scalars[SHIFT:] = by_share - self.common_shares * by_share.sum()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ovs.search.guided.columns import Columns
-from ovs.search.guided.encoding import Encoding
+from ovs.search.guided.encoding import Encoding, farthest, squared_distances
 from ovs.search.guided.moves import Moves
 from ovs.search.guided.newton import newton_steps
 from ovs.search.guided.region import Region
@@ -22,11 +22,9 @@ def spread_out(columns: Columns, rng: np.random.Generator, first: np.ndarray, n:
     domain, first = columns.domain, distinct(first)
     points = distinct(np.concatenate([first, domain.sample(rng, 3 * n)]))
     places = Encoding(columns)(domain.unit(points)).places
-    chosen, nearest = [0], np.full(len(points), np.inf)
-    while len(chosen) < min(n, len(points)):
-        nearest = np.minimum(nearest, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
-        chosen.append(len(chosen) if len(chosen) < len(first) else int(nearest.argmax()))
-    return points[chosen]
+    gaps = squared_distances(places[len(first) :], places[: len(first)]).min(axis=1)
+    others = points[len(first) :][farthest(places[len(first) :], gaps, n - len(first))]
+    return np.concatenate([first[:n], others])
 
 
 class Proposals:
@@ -80,7 +78,7 @@ class Proposals:
         return self._surrogate.ranked(distinct(np.concatenate(points)))[:_KEPT]
 
     def pool(self, predicted_best: np.ndarray, picks: int) -> np.ndarray:
-        """The `predicted_best`, the elite, moves from both and, for a global model, random points."""
+        """The `predicted_best`, the elite, moves from both and, for a global model, any points."""
         domain, rng, elite, n = self._domain, self._rng, self._elite, max(_POOL, 4 * picks)
         centres = [
             np.tile(predicted_best[0], (n // 2 if self._roam else 3 * n // 4, 1)),

@@ -11,6 +11,7 @@ _ROUND = 16
 
 _MOST_PICKS = 128
 _MOST_SCOUTS = 128
+_SHARE, _SHARE_IF_RUGGED = 0.2, 0.55
 _SCOUTING_FROM, _SCOUTING_UNTIL = 48, 4000
 
 
@@ -36,11 +37,11 @@ def divided(size: int, variables: int, useful: float, crn: bool) -> tuple[int, i
     return min(_MOST_PICKS, max(1, size // n)), n
 
 
-def scouting_share(effort: int, variables: int) -> float:
+def scouting_share(effort: int, variables: int, rugged: bool) -> float:
     """A narrow basin can be found among few variables only, and once the space is well covered
-    more looks add little."""
+    more looks add little. A surface that is `rugged` is likelier to have one."""
     rising, falling = effort / _SCOUTING_FROM - 1, math.sqrt(_SCOUTING_UNTIL / max(1, effort))
-    return min(0.3, 0.6 / variables) * max(0, min(1, rising / 3, falling))
+    return (_SHARE_IF_RUGGED if rugged else _SHARE) * min(1, 2 / variables) * max(0, min(1, rising / 3, falling))
 
 
 def scouts(observations: int) -> tuple[int, int]:

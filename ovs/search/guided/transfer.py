@@ -124,7 +124,7 @@ def _fitted(
     data = Data(encoding(units), targets, zeros + _USUAL_NOISE, counts, targets**2, zeros)
     order = np.argsort(-counts * rng.random(len(counts)), kind="stable")
     window = data.at(order[:_WINDOW])
-    process = Process(encoding, local=False, crn=False, guess=False)
+    process = Process(encoding, local=False, guess=False)
     process.learn(window, _SWEEPS, _DOUBT_OF_NOISE)
     rest = data.at(order[_WINDOW:]) if len(order) > _WINDOW else None
     posterior, lowest, highest = Posterior(process, window, rest), targets.min(), targets.max()

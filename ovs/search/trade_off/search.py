@@ -49,9 +49,7 @@ class FrontSearch:
         self._domain = domain = domain_of(context.space)
         self._columns = columns = Columns(domain)
         self._records = records = FrontRecords(domain, sampler)
-        declared = np.zeros(records.measures, bool)
-        declared[records.limits] = [c.probability is not None for c in context.constraints]
-        self._noise = noise = Noise(records, declared, sampler.crn)
+        self._noise = noise = Noise(records, sampler)
         self._models = [
             FrontModel(columns, records, noise, measure, local=False, crn=sampler.crn, guess=None)
             for measure in range(records.measures)
@@ -166,7 +164,7 @@ class FrontSearch:
             points = points[records.handles_at(points) < 0]
         if not len(points):
             return again if noise.exact.all() else elite[:picks], n
-        wide = rng.binomial(picks - 1, schedule.scouting_share(effort, self._columns.count) / 2)
+        wide = rng.binomial(picks - 1, schedule.scouting_share(effort, self._columns.count, False))
         chosen = points[self._drawn(points, max(1, picks - wide - len(again)))]
         chosen = np.concatenate([chosen, self._domain.sample(rng, max(1, wide))[:wide]])
         if noise.exact.all():
