@@ -50,4 +50,4 @@ def problem(model=bowl, space=SPACE, **keywords):
 def answer(result):
     """All of a result but where its observations came from."""
     facts = result.to_dict()
-    return {key: facts[key] for key in facts.keys() - {"summary", "reused", "unused"}}
+    return {key: facts[key] for key in facts.keys() - {"summary", "reused", "unused", "rechecked"}}

@@ -30,7 +30,9 @@ if __name__ == "__main__":
     for row in pareto_peers.results():
         setting = f"{row['peer']} ({row['setting']})"
         recorded[row["problem"], int(row["budget"])][setting].append(float(row["missed"]))
-    print("| Problem | Budget | ovs | Best peer | Which | Ratio | Seconds |\n|---|--:|--:|--:|---|--:|--:|")
+    print(
+        "| Problem | Budget | ovs | Best peer | Which | Ratio | Seconds |\n|---|--:|--:|--:|---|--:|--:|"
+    )
     for name in options.problems:
         for budget in pareto_peers.BUDGETS:
             seeds, started = np.arange(options.runs) + options.first_seed, time.process_time()

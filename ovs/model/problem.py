@@ -109,7 +109,9 @@ class Problem:
     objective: str | None = field(
         default=None, kw_only=True, validator=validator(checks.optional(output_name))
     )
-    constraints: tuple[Constraint, ...] = field(default=(), kw_only=True, converter=check_constraints)
+    constraints: tuple[Constraint, ...] = field(
+        default=(), kw_only=True, converter=check_constraints
+    )
     vectorized: bool = field(default=False, kw_only=True, validator=validator(checks.flag))
     track: tuple[str, ...] = field(default=(), kw_only=True, converter=_names)
     bounds: Bounds = field(default=None, kw_only=True, converter=check_bounds)

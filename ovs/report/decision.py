@@ -62,9 +62,15 @@ def _outputs(page: Page, facts: Facts) -> None:
         if gain:
             then, change = gain["outputs"][name], gain["changes"][name]
             unclear = "" if shown_sign(change["interval"]) or not change["estimate"] else " ?"
-            row[1:] = with_range(then["mean"], then["interval"]), row[1], as_change(change) + unclear
+            row[1:] = (
+                with_range(then["mean"], then["interval"]),
+                row[1],
+                as_change(change) + unclear,
+            )
         rows.append(row)
-    page.table(["mean", *(["baseline", "recommended", "change"] if gain else ["recommended"])], rows, [0])
+    page.table(
+        ["mean", *(["baseline", "recommended", "change"] if gain else ["recommended"])], rows, [0]
+    )
     doubt = " A change marked ? may be chance." * any(row[-1].endswith("?") for row in rows)
     page.paragraph(f"In brackets, the {percent(1 - facts['alpha'])} interval.{doubt}", "aside")
 
@@ -88,7 +94,9 @@ def _sensitivity(page: Page, facts: Facts) -> None:
             remark = "breaks a constraint" * step["breaks_constraint"]
             cost = as_change({"estimate": step["cost"], "interval": step["interval"]})
             if not step["interval"] or step["interval"][0] == step["interval"][1]:
-                cost = f"{step['cost']:+,.3g}" if abs(step["cost"]) < 100 else f"{step['cost']:+,.0f}"
+                cost = (
+                    f"{step['cost']:+,.3g}" if abs(step["cost"]) < 100 else f"{step['cost']:+,.0f}"
+                )
             rows.append([describe(step["to"]), cost, _SOURCES[step["source"]], remark])
     width = 4 if any(row[3] for row in rows) else 3
     header = ["one step to", f"{facts['objective']} is worse by", "source", ""]

@@ -219,7 +219,9 @@ def _draw_constraints(
     facts: Facts, rows: Sequence[Facts], constraints: Sequence[Facts], figure: FigureBase
 ) -> None:
     labels, looks = _labels(rows, focus(facts)[1]), _looks(facts, rows)
-    for axes, constraint in zip(new_axes(figure, len(constraints)), map(as_constraint, constraints), strict=True):
+    for axes, constraint in zip(
+        new_axes(figure, len(constraints)), map(as_constraint, constraints), strict=True
+    ):
         name, tolerance, limit = constraint.label, constraint.tolerance, constraint.limit
         side = "at_least" if constraint.sign < 0 else "at_most"
         draw_intervals(axes, labels, [estimate_of(facts, row, name) for row in rows], looks)

@@ -192,9 +192,6 @@ def domain_of(space: Space) -> Domain:
     return space._domain
 
 
-lattice_of = domain_of
-
-
 def check_values(space: Space, x: Mapping[str, Any]) -> dict[str, Any]:
     """`Space.check` for a solution that may break the rules."""
     return space._domain.decode(space._domain.encode(x))

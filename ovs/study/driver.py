@@ -16,6 +16,7 @@ from ovs.search.guided.search import GuidedSearch
 from ovs.selection.procedure import label
 from ovs.study.confirmation.confirmer import Confirmer
 from ovs.study.estimates import number
+from ovs.study.format_1 import TakenOver
 from ovs.study.time_limit import Clock
 
 _MOST_IDLE_STEPS = 1000
@@ -37,7 +38,7 @@ class Driver:
         self.sampler, self.run, self.sums = context.sampler, context.run, confirmer.sums
         self.incumbent = -1
         self.history: list[dict[str, Any]] = []
-        self.budget = self.sampler.remaining
+        self.budget = self.sampler.remaining + self._spent
         self.endless = self.sampler.unlimited
         self._opening = context.n0 * (1 if context.space.size == 1 else 2)
         if isinstance(search, GuidedSearch):
@@ -63,6 +64,15 @@ class Driver:
         if self.confirmer.outcome is None:
             self._ensure_incumbent()
 
+    def take_over(self, taken: TakenOver) -> None:
+        """In place of `drive`, for a search that is over."""
+        if taken.best in self.context.sampled():
+            self.set_incumbent(taken.best or 0)
+        self._ensure_incumbent()
+        self.context.best_of_all = taken.best if taken.guaranteed else None
+        if taken.rounds:
+            self.confirmer.take_over(taken.rounds, taken.pick, self.beliefs())
+
     @property
     def _spent(self) -> int:
         return -(-self.run.spent // self.run.batch)
@@ -82,7 +92,8 @@ class Driver:
         """Confirmation's need is judged once, shortly before the most that it may take."""
         run, confirmer, planned, before = self.run, self.confirmer, False, 0
         share = self._reserve / self.budget
-        with run.limited(confirmer.most_searched(self.budget - self._reserve) * run.batch):
+        allowed = confirmer.most_searched(self.budget - self._reserve) - self._spent
+        with run.limited(max(0, allowed) * run.batch):
             for _ in self._steps():
                 if not self._fixed:
                     share = self._fix_if_due(before, share)

@@ -16,13 +16,14 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from ovs.model.constraint import keywords_of
 from ovs.sampling.engine import Engine
 from ovs.sampling.run import BudgetSpent, Excluded
 from ovs.sampling.sampler import Sampler
 from ovs.sampling.streams import Purpose, solution_name
+from ovs.study.confirmation.rounds import Round
 
 # How release 1.0 divided its budget
 _ROUND = 2**25
@@ -35,19 +36,16 @@ Counts = dict[int, int]
 
 @frozen(kw_only=True)
 class TakenOver:
-    """If the search is `over`, `best` is the row that was answered, where that is known.
-
-    Row i of the engines `comparison` and `estimation` is `finalists[i]`. The first holds equally
-    many fresh observations of each, or none, and the second holds further ones of the `pick`.
-    """
+    """If the search is `over`, `best` is the row that was answered, where that is known, and it is
+    `guaranteed` if a selection among all solutions named it. `rounds` hold the confirmation: of the
+    finalists and then of the choice, which is the finalist at `pick`."""
 
     note: str
     over: bool = False
     best: int | None = None
-    finalists: np.ndarray | None = None
+    guaranteed: bool = False
+    rounds: tuple[Round, Round] | None = None
     pick: int = 0
-    comparison: Engine | None = None
-    estimation: Engine | None = None
 
 
 class Format1Study:
@@ -194,34 +192,28 @@ class Format1Study:
             "This is the search that ovs 1.0 left in the store, with its data analysed again. "
             "For a new search, give another seed, and this store as warm_start."
         )
+        taken = TakenOver(
+            note=note, over=True, best=best, guaranteed=bool(result and result["guarantee"])
+        )
         if not (first or second):
-            return TakenOver(note=note, over=True, best=best)
+            return taken
 
-        finalists = np.array(list(first or second), np.int64)
-        places, batch = np.arange(len(finalists)), run.batch
-        comparison = engine.apart(finalists, Purpose.CONFIRM, start)
+        finalists, batch = np.array(list(first or second), np.int64), run.batch
         each = min(max(first.values(), default=0), run.remaining // (len(finalists) + 1) + batch)
         if result and first:
             each = result["finalists"][0]["replications"]
-        comparison.replications(places)
-        _top_up(comparison, places, np.full(len(places), each // batch))
-        row = next(iter(second)) if second else _leader(engine, finalists, comparison)
-        pick = finalists.tolist().index(row)
-        estimation = engine.apart(finalists, Purpose.CONFIRM, last if second else start + _ROUND)
-        chosen = min(second.get(row, max(each, 2 * batch)), run.remaining)
-        if result:
-            chosen = min(chosen, result["replications"] - run.spent)
-        estimation.replications(places)
-        _top_up(estimation, places[pick : pick + 1], np.array([chosen // batch]))
-        return TakenOver(
-            note=note,
-            over=True,
-            best=best,
-            finalists=finalists,
-            pick=pick,
-            comparison=comparison,
-            estimation=estimation,
-        )
+        with suppress(Excluded):
+            comparison = Round(engine, finalists, start)
+            comparison.take(np.full(len(finalists), each // batch))
+            row = next(iter(second)) if second else _leader(engine, finalists, comparison.engine)
+            chosen = min(second.get(row, max(each, 2 * batch)), run.remaining)
+            if result:
+                chosen = min(chosen, result["replications"] - run.spent)
+            estimation = Round(engine, np.array([row]), last if second else start + _ROUND)
+            estimation.take(np.array([chosen // batch]))
+            pick = finalists.tolist().index(row)
+            taken = evolve(taken, best=row, rounds=(comparison, estimation), pick=pick)
+        return taken
 
 
 def _top_up(engine: Engine, rows: np.ndarray, counts: np.ndarray) -> None:

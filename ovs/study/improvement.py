@@ -14,7 +14,6 @@ from ovs.study.difference import Difference
 from ovs.study.estimates import Estimates, percentiles_of
 
 
-
 @frozen
 class Improvement(Difference):
     """The true gain over `baseline` in the objective, positive when the answer is better.

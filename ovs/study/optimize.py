@@ -90,7 +90,13 @@ def optimize(
     cache = SolutionCache() if cache is None else cache
     searched = getattr(getattr(cache, "_sums", None), "searched", False)
     with session(
-        problem, options, budget=budget, cache=cache, progress=progress, time_limit=clock.seconds, example=start
+        problem,
+        options,
+        budget=budget,
+        cache=cache,
+        progress=progress,
+        time_limit=clock.seconds,
+        example=start,
     ) as engine:
         record_if_common(engine, (problem.space.size or 0) * (confirm == "space"))
         informed = len(engine.sums.sampled()) > 0
@@ -110,7 +116,10 @@ def optimize(
             today = int(engine.register([(baseline, solution_name(baseline))])[0])
         confirmer = Confirmer(context, engine, delta, alpha, confirm, today)
         driver = Driver(context, search, confirmer, clock)
-        driver.drive()
+        if past.taken_over and past.taken_over.over:
+            driver.take_over(past.taken_over)
+        else:
+            driver.drive()
         result = result_of(driver, past, informed, informed and searched)
         if store is not None:
             engine.run.record(result.to_dict())

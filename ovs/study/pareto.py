@@ -66,7 +66,9 @@ def pareto(
         most = max(min(20, fresh // _FEWEST_EACH), min(_MOST_FINALISTS, fresh // _ENOUGH_EACH))
         finalists, run.phase = search.finalists(most), "measuring the front"
         each = max(2, min(run.affordable, 2 * fresh) // max(1, len(finalists)))
-        table = Replications(engine.apart(finalists, Purpose.CONFIRM), np.full(len(finalists), each))
+        table = Replications(
+            engine.apart(finalists, Purpose.CONFIRM), np.full(len(finalists), each)
+        )
         check_some_data(run, table)
         goals = {run.problem.outputs[0]: problem.direction, **against}
         result = ParetoResult(

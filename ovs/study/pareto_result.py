@@ -140,7 +140,9 @@ def flat_front(rows: list[Any]) -> list[dict[str, Any]]:
 
 def front_table(facts: Facts, rows: list[Facts]) -> list[list[str]]:
     """A header and lines of text."""
-    names = list(dict.fromkeys([*facts["directions"], *(c["label"] for c in rows[0]["constraints"])]))
+    names = list(
+        dict.fromkeys([*facts["directions"], *(c["label"] for c in rows[0]["constraints"])])
+    )
     verdict = ["verdict"] * bool(rows[0]["constraints"])
     return [["solution", *names, "unbeaten", *verdict]] + [
         [

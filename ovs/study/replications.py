@@ -97,7 +97,9 @@ class Replications:
         """The ends of `difference` for many entries, infinite where there are none."""
         if not self.paired:
             samples = self.samples[column]
-            return difference_bounds(samples.at(others), samples.at([j]), self.shapes[column], error)
+            return difference_bounds(
+                samples.at(others), samples.at([j]), self.shapes[column], error
+            )
         ends = [self.difference(i, j, column, error).interval for i in others.tolist()]
         lower, upper = np.reshape([pair or (-np.inf, np.inf) for pair in ends], (-1, 2)).T
         return lower, upper

@@ -8,8 +8,9 @@ from ovs.study.difference import shown_sign
 from ovs.study.wording import Facts, describe, effort_in_words, figure, listing, mean_and_range
 from ovs.words import counted, percent
 
-
-ABOUT_FINALISTS = "The finalists, on the replications that compared them (the answer's figures use others):"
+ABOUT_FINALISTS = (
+    "The finalists, on the replications that compared them (the answer's figures use others):"
+)
 
 
 def as_constraint(figures: Facts) -> Constraint:

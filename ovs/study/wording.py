@@ -68,7 +68,9 @@ def effort_in_words(facts: Facts) -> str:
     asides += [f"{facts['unused']:,} more were simulated ahead"] * bool(facts["unused"])
     asides += [f"{facts['rechecked']} run again to check the model"] * bool(facts["rechecked"])
     aside = f" ({'; '.join(asides)})" if asides else ""
-    return f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
+    return (
+        f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
+    )
 
 
 def in_order(facts: Facts, rows: Sequence[Facts]) -> list[Facts]:
@@ -76,7 +78,9 @@ def in_order(facts: Facts, rows: Sequence[Facts]) -> list[Facts]:
     if not rows or "difference" not in rows[0]:
         return list(rows)
     sign = 1 if facts["direction"] == "minimize" else -1
-    return sorted(rows, key=lambda r: (not r["replications"], sign * (r["difference"]["estimate"] or 0)))
+    return sorted(
+        rows, key=lambda r: (not r["replications"], sign * (r["difference"]["estimate"] or 0))
+    )
 
 
 def table(facts: Facts, rows: Sequence[Facts]) -> list[list[str]]:

@@ -68,3 +68,15 @@ def test_escape_codes_in_names_are_spelt_out(tmp_path):
     output = run(path, "--minimize", "cost").stdout
     assert "\x1b" not in output
     assert r"plan=\x1b]0;a\x07 leads" in output
+
+
+def test_a_baseline_a_chance_and_a_page(tmp_path):
+    page, table = tmp_path / "page.html", tmp_path / "table.csv"
+    options = ["--minimize", "cost", "--baseline", "servers=2", "--report", page, "--csv", table]
+    options += ["--constraint", "P(cost <= 20) >= 0.5 +- 0.2", "--json"]
+    ranking = json.loads(run(FIXTURES / "long.csv", *options).stdout)
+    assert ranking["improvement"]["estimate"] == pytest.approx(13.884 - 9.482)
+    assert ranking["solutions"][0]["constraints"][0]["constraint"] == "P(cost <= 20) >= 0.5"
+    assert "Changes from the baseline" in page.read_text("utf-8")
+    assert "outputs.cost.difference.estimate" in table.read_text("utf-8")
+    assert "results that are read" in run(table, "--minimize", "cost", "--csv", table).stderr

@@ -4,7 +4,7 @@ import pytest
 import surfaces
 
 import ovs
-from ovs.study.wording import _bound
+from ovs.study.claims import bound_text
 
 SMALL = surfaces.noisy(lambda x: abs(x["a"] - 4), {"a": range(12)})
 
@@ -138,7 +138,7 @@ def test_each_output_has_one_sentence_and_like_warnings_are_joined():
     [(0.504, 0.5, "0.51"), (0.123, 0.125, "0.125"), (0.3, None, "0.30"), (1234, None, "1,300")],
 )
 def test_a_printed_bound_is_true_and_on_its_side_of_delta(bound, delta, text):
-    assert _bound(bound, delta) == text
+    assert bound_text(bound, delta) == text
 
 
 @pytest.mark.parametrize("on_error", ["retry", "exclude"])

@@ -101,7 +101,7 @@ def test_the_cache_never_sees_confirmation_data():
 
 
 def test_the_rounds_share_no_stream_however_long_the_first(monkeypatch):
-    monkeypatch.setattr("ovs.study.confirmation._ROUND", 4)
+    monkeypatch.setattr("ovs.study.confirmation.rounds._ROUND", 4)
     model = surfaces.Counted()
     ovs.optimize(model.problem, budget=400, seed=1, **CHEAP)
     assert len({noise for _, noise in model.calls}) == 400

@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -171,3 +172,55 @@ def test_verdicts_at_the_edge_of_the_tolerance_hold_together():
         wrong += any(verdicts[i] == ("feasible" if i % 2 else "infeasible") for i in verdicts)
     print("share of runs with a wrong verdict:", wrong / runs)
     assert wrong > 0 and at_most(wrong, runs, 0.1)
+
+
+def common_days(rng, effects, days=12):
+    """A long table, in which the luck of a day dwarfs the plans' effects."""
+    luck = rng.normal(0, 20, days)
+    return [
+        {"plan": plan, "seed": 100 + day, "cost": effect + luck[day] + rng.normal(), "wait": day}
+        for plan, effect in effects.items()
+        for day in range(days - (plan == "b"))
+    ]
+
+
+def test_shared_seeds_pair_the_scenarios_and_a_baseline_gives_differences():
+    rows = common_days(np.random.default_rng(0), {"today": 5, "b": 0, "c": 9})
+    options = {"direction": "minimize", "objective": "cost", "delta": 1, "scenario": "plan"}
+    paired = rank(pd.DataFrame(rows), baseline="today", track="wait", **options)
+    assert (paired.best, paired.crn, paired.settled) == ({"plan": "b"}, True, True)
+    apart = [rows[12 + day]["cost"] - rows[day]["cost"] for day in range(11)]
+    assert paired.difference("plan=b").estimate == pytest.approx(np.mean(apart))
+    assert 3 < paired.improvement.interval[0] < 5 < paired.improvement.interval[1] < 7
+    assert paired.difference({"plan": "c"}, "wait").estimate == 0
+    assert "same seed are compared in pairs" in str(paired)
+    assert list(paired.to_frame()["status"]) == ["leader", "out", "out"]
+    assert not rank(rows, crn=False, **options).settled
+    with pytest.raises(InputError, match="no one scenario 'tody'"):
+        rank(rows, baseline="tody", **options)
+
+
+def test_paired_screening_seldom_puts_the_best_out():
+    rng, out = np.random.default_rng(4), 0
+    for _ in range(400):
+        luck = rng.normal(0, 20, 10)
+        ranking = ranked(
+            {i: luck + rng.normal(0, 1 + i, 10) for i in range(4)}, crn=True, alpha=0.2
+        )
+        out += column(ranking, "status")[0] == "out"
+    assert out > 0 and at_most(out, 400, 0.1)
+
+
+def test_a_few_zeros_settle_nothing():
+    ranking = ranked({"a": [0] * 20, "b": [0] * 19 + [1]}, delta=0.02)
+    assert not ranking.settled
+    assert ranking.interval == pytest.approx((0, 1 - 0.025 ** (1 / 20)))
+
+
+def test_a_chance_constraint():
+    limit = Constraint("wait", at_most=5, probability=0.9, tolerance=0.05)
+    waits = {"slow": np.linspace(0, 8, 200), "quick": np.linspace(0, 5.1, 200)}
+    scenarios = {name: {"cost": 9 - wait, "wait": wait} for name, wait in waits.items()}
+    ranking = ranked(scenarios, constraints=[limit])
+    assert column(ranking, "verdict") == {"quick": "feasible", "slow": "infeasible"}
+    assert ranking.solutions[0]["constraints"][0]["mean"] == 0.98

@@ -15,7 +15,7 @@ from ovs.search.guided.ensemble import Ensemble
 from ovs.search.guided.noise import Noise
 from ovs.search.guided.planning import Batch, Planner
 from ovs.search.guided.process import one_thread
-from ovs.search.guided.proposals import spread_out
+from ovs.search.guided.proposals import middle, spread_out
 from ovs.search.guided.records import Records
 from ovs.search.guided.transfer import transfer
 from ovs.space.space import domain_of
@@ -82,7 +82,8 @@ class Guide:
     def _begin(self) -> None:
         """Look at the start, at the best earlier solutions, and at some that are spread out."""
         size = schedule.design_size(self.columns.count, self.sampler.remaining)
-        first = np.concatenate([self.domain.encode(self.context.start)[None], self.seeds])
+        start = self.domain.encode(self.context.start)[None]
+        first = np.concatenate([start, self.seeds, middle(self.columns, self.rng, start)])
         points = spread_out(self.columns, self.rng, first[: 1 + size // 2], size)
         points = points[: max(1, size - len(self.records))]
         points = points[self.records.handles_at(points) < 0]
@@ -116,7 +117,7 @@ class Guide:
         if batch.members and more.sum() == batch.counts.sum():
             members = places[: batch.members]
             with one_thread():
-                self.planner.observe(handles[members], observed[members, 0], self.incumbent, self.effort)
+                self.planner.population.observe(handles[members], observed[members, 0])
         records.thin(np.array([self.start, self.incumbent]))
 
     def _learn(self) -> None:

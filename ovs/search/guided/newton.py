@@ -4,8 +4,6 @@ of a constraint."""
 from __future__ import annotations
 
 import warnings
-from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -57,22 +55,11 @@ def newton_steps(
     return moved(np.outer(_FRACTIONS, step)), contours
 
 
-def _walls(
-    columns: Columns, centre: np.ndarray, axes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ranges and the linear rules, as low <= matrix @ step <= high."""
-    matrix, low, high = np.empty((0, len(centre))), np.empty(0), np.empty(0)
-    matrix = np.concatenate([np.eye(len(centre))[columns.numeric], matrix])
-    low, high = np.append(np.zeros(len(axes)), low), np.append(np.ones(len(axes)), high)
-    now, matrix = matrix @ centre, matrix[:, columns.numeric] @ axes.T
-    lengths = np.linalg.norm(matrix, axis=1)
-    kept = lengths > 0
-    lengths = lengths[kept]
-    return (
-        matrix[kept] / lengths[:, None],
-        (low - now)[kept] / lengths,
-        (high - now)[kept] / lengths,
-    )
+def _walls(columns: Columns, centre: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges, as matrix @ step <= room. Rules are met afterwards, by repair."""
+    lengths, shares = np.linalg.norm(axes, axis=0), centre[columns.numeric]
+    matrix = axes.T / lengths[:, None]
+    return np.concatenate([matrix, -matrix]), np.append((1 - shares) / lengths, shares / lengths)
 
 
 def _solved(
@@ -80,8 +67,7 @@ def _solved(
     slopes: np.ndarray,
     curvatures: np.ndarray,
     walls: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
+    room: np.ndarray,
 ) -> np.ndarray:
     """The step within the region that minimizes the first quadratic, with the others at most 0."""
     from scipy.optimize import minimize
@@ -94,16 +80,11 @@ def _solved(
         slopes / sizes[:, None],
         curvatures / sizes[:, None, None],
     )
-    equal = high - low < 1e-9
-    sides = [
-        (s * walls[r], s * end[r])
-        for r, (s, end) in product(np.flatnonzero(~equal), ((1, high), (-1, low)))
-    ]
-    sides = [side for side in sides if side[1] < reach]
+    walls, room = walls[room < reach], room[room < reach]
     # Every limit is a quadratic that must be at most 0: the measures, the walls and the reach.
-    level = np.concatenate([level, [-room for _, room in sides], [-reach / 2]])
-    slopes = np.vstack([slopes, *(wall for wall, _ in sides), np.zeros(d)])
-    curvatures = np.concatenate([curvatures, np.zeros((len(sides), d, d)), [np.eye(d) / reach]])
+    level = np.concatenate([level, -room, [-reach / 2]])
+    slopes = np.vstack([slopes, walls, np.zeros(d)])
+    curvatures = np.concatenate([curvatures, np.zeros((len(room), d, d)), [np.eye(d) / reach]])
 
     def values(step: np.ndarray) -> np.ndarray:
         return level + (slopes + curvatures @ step / 2) @ step
@@ -111,13 +92,7 @@ def _solved(
     def gradients(step: np.ndarray) -> np.ndarray:
         return slopes + curvatures @ step
 
-    limits: list[dict[str, Any]] = [
-        {"type": "ineq", "fun": lambda s: -values(s)[1:], "jac": lambda s: -gradients(s)[1:]}
-    ]
-    if equal.any():
-        _, spans, rows = np.linalg.svd(walls[equal], full_matrices=False)
-        rows = rows[spans > 1e-9]
-        limits.append({"type": "eq", "fun": rows.__matmul__, "jac": lambda _: rows})
+    limits = {"type": "ineq", "fun": lambda s: -values(s)[1:], "jac": lambda s: -gradients(s)[1:]}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         step = minimize(

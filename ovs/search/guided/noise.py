@@ -41,7 +41,9 @@ class Noise:
         self.chance = sampler.binary & np.isclose(self.highs - self.lows, 1) & (sampler.batch == 1)
         self.chance[1:] &= (self.lows < 0)[1:] & (self.highs > 0)[1:]
         agreed = [((counts - 1) * (means == end)).sum(axis=0) for end in (self.lows, self.highs)]
-        self.exact = ~self._varied & ~(self.chance & (np.minimum(*agreed) < _REPEATS_TO_TRUST_A_FLAG))
+        self.exact = ~self._varied & ~(
+            self.chance & (np.minimum(*agreed) < _REPEATS_TO_TRUST_A_FLAG)
+        )
 
         self.variances = np.zeros_like(means)
         self._pooled = [self._pool(measure) for measure in range(records.measures)]

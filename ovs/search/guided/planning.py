@@ -1,4 +1,4 @@
-"""Puts one step's batch together: the predicted best, the models' picks, and the scouts' looks."""
+"""Puts one step's batch together: the population, the models' picks, and the scouts' looks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ovs.search.guided.allocation import allocate, useful_count
 from ovs.search.guided.columns import Columns
 from ovs.search.guided.ensemble import Ensemble
 from ovs.search.guided.noise import Noise
-from ovs.search.guided.population import Population, wanted_fall
+from ovs.search.guided.population import Population
 from ovs.search.guided.proposals import Proposals
 from ovs.search.guided.records import Records
 from ovs.search.guided.scouting import Scouts
@@ -22,10 +22,8 @@ from ovs.space.lattice import distinct
 _ELITE = 12
 _GLOBAL_TURN = 6
 """The global models plan every sixth step, even where the local ones predict better."""
-_FEWEST_TO_INCLUDE_THE_BEST = 4
+_FEWEST_TO_REPEAT_THE_BEST = 4
 _LAST_TRIES = 2000
-_MEMBERS, _FEWEST_MEMBERS, _MOST_MEMBERS = 0.7, 8, 96
-_HIDDEN, _PULL = 4.0, 0.3
 
 
 class Batch(NamedTuple):
@@ -50,7 +48,7 @@ class Planner:
         self._ensemble, self._sampler, self._rng = ensemble, sampler, sampler.rng
         self._scouts = Scouts(columns, records, noise, self._rng)
         self._predicted_best = records.points[:0]
-        self._population: Population | None = None
+        self.population = Population(columns, records, noise, ensemble, sampler)
 
     def plan(self, effort: int, ranked: np.ndarray) -> Batch:
         """`ranked` holds the best rows of the records, the incumbent first."""
@@ -80,11 +78,12 @@ class Planner:
         if self._noise.wants_a_repeat(effort) and size > 1:
             again = np.append(again, incumbent)
         left = max(1, size - len(scouted) * glance)
-        members, each = self._members(incumbent, left, effort, ending)
+        members, each = self.population.members(incumbent, self._predicted_best[0], left, effort)
         left -= len(members) * each
         picks = max(1, round(left / n) - len(again))
         # The predicted best is simulated, so that it can become the incumbent.
-        taken = [0] if ending or len(members) or picks >= _FEWEST_TO_INCLUDE_THE_BEST else []
+        roomy = len(members) or picks >= _FEWEST_TO_REPEAT_THE_BEST
+        taken = [0] if ending or roomy or records.handles_at(pool[:1])[0] < 0 else []
         chosen = allocate(forecast, self._rng, picks, n, taken, columns.count)
         points = np.concatenate([pool[chosen], records.points[again]])
         counts = np.diff(np.arange(len(points) + 1) * left // len(points))
@@ -92,43 +91,6 @@ class Planner:
         counts = np.concatenate([[each] * len(members), counts, [glance] * len(scouted)])
         points = np.concatenate([members, points, scouted])
         return Batch(points, counts.astype(np.int64), len(points) - len(scouted), len(members))
-
-    def _members(self, incumbent: int, size: int, effort: int, ending: bool) -> tuple[np.ndarray, int]:
-        """The population's part of a step, and the observations of each member."""
-        columns, records, ensemble = self._columns, self._records, self._ensemble
-        d, like = len(columns.numeric), records.points[incumbent]
-        deviation = np.sqrt(self._noise.variances[incumbent, 0])
-        share = _MEMBERS * d / max(4, columns.count)
-        if d < 2 or not deviation or size * share < _FEWEST_MEMBERS or self._sampler.crn:
-            return records.points[:0], 1
-        if self._population is None:
-            recent = records.fitted[records.picked >= ensemble.step - 1, 0]
-            if np.median(records.fitted[incumbent, 0] - recent) > _HIDDEN * deviation:
-                return records.points[:0], 1
-            self._population = Population(columns, ensemble.region, self._rng)
-        population = self._population
-        centre = population.points(like, np.zeros((1, d)))[0]
-        both = np.concatenate([self._predicted_best[:1], centre])
-        means = ensemble.predict(columns.domain.unit(both), records.handles_at(both))[0]
-        lost = not len(centre) or means[0, 0] - means[1, 0] > wanted_fall(d, effort) * deviation
-        target = columns.domain.unit(both)[:, columns.numeric]
-        if columns.domain.real[columns.numeric].all() and len(centre):
-            population.centre = target[1]
-        population.centre += (1 if lost else _PULL) * (target[0] - population.centre)
-        population.expected = means[0 if lost else 1, 0]
-        each = -(-int(size * share) // _MOST_MEMBERS)
-        members = population.members(like, int(size * share) // each)
-        return members, each
-
-    def observe(self, handles: np.ndarray, scores: np.ndarray, incumbent: int, effort: int) -> None:
-        """Tell the population its members' scores on the observations that were just taken."""
-        records, rows = self._records, self._records.rows(handles)
-        assert self._population is not None
-        excesses = np.maximum(0, records.fitted[rows, 1:]) / self._sampler.tolerances
-        row = records.rows(np.array([incumbent]))
-        deviation = float(np.sqrt(self._noise.at(records.fitted[row, 0], 0)[0]))
-        scores = np.where((rows < 0) | np.isnan(scores), -np.inf, scores)
-        self._population.learn(scores, excesses.sum(axis=1), deviation, effort)
 
     def _surrogate(self, incumbent: int, ending: bool) -> Surrogate:
         ensemble, records = self._ensemble, self._records

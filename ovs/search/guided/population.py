@@ -1,105 +1,122 @@
-"""An evolution strategy in the numeric variables, for when noise hides the differences between good
-solutions. A model's own picks would then crowd together, and show it no slope or bend. These lie
-around them instead, about as far out as it takes for the score to fall visibly."""
+"""Looks around the best solution, for when noise hides the differences between good ones.
+
+A model's own picks would then crowd together, and show it no slope or bend. These lie about as far
+out, in each direction of the numeric variables, as it takes for the score to fall visibly.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from ovs.sampling.sampler import Sampler
 from ovs.search.guided.columns import Columns
-from ovs.search.guided.region import Region
+from ovs.search.guided.ensemble import Ensemble
+from ovs.search.guided.evolution import Evolution
+from ovs.search.guided.noise import Noise
+from ovs.search.guided.records import Records
 
-_MEAN_RATE, _SHAPE_RATE = 1.5, 1.0
-_FALL, _FALL_AT = 1.0, 1000
-"""With four variables and at this effort, members should fall short of the centre by so many noise
-deviations. Nearer ones show less, and farther ones show the surface's skew."""
+_SHARE, _FEWEST, _MOST = 0.7, 8, 96
+"""The population's share of a step if four or more variables are all numeric, and its sizes."""
 
-_WIDEST, _FIRST = 0.3, 0.1
-_LEAST_STEPS = 0.45
-_MOST_GROWTH = 1.3
+_HIDDEN = 4.0
+"""It begins once the recent picks are within this many noise deviations of the incumbent."""
+
+_FALL_AT = 1000
+"""With four variables and at this effort, members should fall one noise deviation short of the
+centre. Nearer ones show less, and farther ones show the surface's skew."""
+
+_PULL = 0.3
+"""The share of the way to the predicted best that the centre goes in each step."""
+
+_FIRST_DEVIATION, _LEAST_STEPS = 0.1, 0.45
 _QUARTILES_APART = 1.35
-_MOST_ELONGATION = 300.0
-
-
-def wanted_fall(variables: int, effort: int) -> float:
-    """In deviations of the noise."""
-    return _FALL * np.sqrt(variables / 4) * (_FALL_AT / max(effort, _FALL_AT / 4)) ** (1 / 3)
 
 
 class Population:
-    """Members are `centre` plus standard normal draws times the symmetric matrix `_root`, in unit
-    shares and in mirrored pairs. Their ranks move both by the natural gradient, as in xNES
-    (Glasmachers and others 2010), with each part shrunk by what chance alone would give it."""
+    """Members come in mirrored pairs, and have the incumbent's values in the other variables. Under
+    common random numbers there are none: the models' picks then see differences well enough."""
 
-    def __init__(self, columns: Columns, region: Region, rng: np.random.Generator) -> None:
-        self._columns, self._rng, self._numeric = columns, rng, columns.numeric
-        self.centre = region.centre[self._numeric].copy()
-        widening = max(1.0, _FIRST / np.median(region.deviations)) ** 0.5
-        self._set(widening**2 * region.axes.T @ region.axes)
-        self._draws = np.empty((0, len(self._numeric)))
-        self.expected = -np.inf
-        """The score that a model expects at the centre."""
+    def __init__(
+        self, columns: Columns, records: Records, noise: Noise, ensemble: Ensemble, sampler: Sampler
+    ) -> None:
+        self._columns, self._records, self._noise = columns, records, noise
+        self._ensemble, self._sampler, self._numeric = ensemble, sampler, columns.numeric
+        self._evolution: Evolution | None = None
 
-    def _set(self, covariance: np.ndarray) -> None:
-        values, vectors = np.linalg.eigh(covariance)
-        values = values.clip(values[-1] / _MOST_ELONGATION**2, None).clip(1e-20, _WIDEST**2)
-        covariance = (vectors * values) @ vectors.T
-        least = _LEAST_STEPS * self._columns.steps[self._numeric]
-        covariance += np.diag(np.maximum(0, least**2 - covariance.diagonal()))
-        values, vectors = np.linalg.eigh(covariance)
-        self._root = (vectors * np.sqrt(np.maximum(values, 1e-20))) @ vectors.T
-
-    def points(self, like: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The allowed points nearest to these steps from the centre, and which steps have one. The
-        other variables are those of the point `like`."""
-        domain, like = self._columns.domain, np.tile(like, (len(steps), 1))
-        units = domain.unit(like)
-        edge = self._columns.steps[self._numeric] / 2
-        folded = np.abs(self.centre + steps + edge)  # a wall often stands at the end of a range
-        units[:, self._numeric] = 1 + edge - np.abs(1 + 2 * edge - folded)
-        points, allowed = domain.mend(domain.from_unit(units, like), self._rng)
-        return points[allowed], allowed
-
-    def members(self, like: np.ndarray, n: int) -> np.ndarray:
-        half = self._rng.standard_normal((max(1, n // 2), len(self._numeric)))
-        draws = np.stack([half, -half], axis=1).reshape(-1, len(self._numeric))
-        points, allowed = self.points(like, draws @ self._root)
+    def members(
+        self, incumbent: int, best: np.ndarray, size: int, effort: int
+    ) -> tuple[np.ndarray, int]:
+        """Points for part of a step of `size`, and the observations of each. `incumbent` is a row,
+        and `best` the predicted best point."""
+        records, d = self._records, len(self._numeric)
+        deviation = np.sqrt(self._noise.variances[incumbent, 0])
+        size = int(size * _SHARE * d / max(4, self._columns.count))
+        if (
+            d < 2
+            or size < _FEWEST
+            or self._sampler.crn
+            or not self._has_begun(incumbent, deviation)
+        ):
+            return records.points[:0], 1
+        assert self._evolution is not None
+        self._wanted = deviation * np.sqrt(d / 4) * np.cbrt(_FALL_AT / max(effort, _FALL_AT / 4))
+        self._follow(self._evolution, best, records.points[incumbent])
+        each = -(-size // _MOST)
+        half = self._sampler.rng.standard_normal((size // each // 2, d))
+        draws = np.stack([half, -half], axis=1).reshape(-1, d)
+        shares = self._evolution.centre + draws @ self._evolution.root
+        points, allowed = self._points(shares, records.points[incumbent])
         self._draws = draws[allowed]
-        return points
+        return points[allowed], each
 
-    def learn(self, scores: np.ndarray, violations: np.ndarray, noise: float, effort: int) -> None:
-        """From the last members' observed scores, whose single observations have the deviation
-        `noise`. One that failed has the score -inf."""
-        draws, (n, d) = self._draws, self._draws.shape
-        if n < 4:
+    def observe(self, handles: np.ndarray, scores: np.ndarray) -> None:
+        """Learn from the members' scores on the observations that were just taken."""
+        records, rows = self._records, self._records.rows(handles)
+        if self._evolution is None or len(rows) < _FEWEST // 2 or not len(records):
             return
-        ranks = rankdata(-scores) + n * rankdata(violations, "dense")
-        losses = ndtri((rankdata(ranks) - 0.5) / n)
-        losses -= losses.mean()
-        slopes = losses @ draws / n
-        bends = (draws.T * losses) @ draws / n
-        self.centre = (self.centre - _MEAN_RATE * n / (n + d) * slopes @ self._root).clip(0, 1)
+        excesses = np.maximum(0, records.fitted[rows, 1:]) / self._sampler.tolerances
+        failed = (rows < 0) | np.isnan(scores)
+        violations = np.where(failed, np.inf, excesses.sum(axis=1))
+        scores = np.where(failed, np.min(scores, where=~failed, initial=self._expected), scores)
+        _, places, ties = np.unique(
+            np.column_stack([violations, -scores]), axis=0, return_inverse=True, return_counts=True
+        )
+        ranks = (ties.cumsum() - (ties - 1) / 2)[places.ravel()]
+        bend = self._evolution.learn(self._draws, ranks)
+        low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75])
+        fall = max(bend * (high - low) / _QUARTILES_APART, self._expected - middle)
+        if fall < self._wanted:
+            self._evolution.widen(self._wanted / max(fall, 0.01 * self._wanted))
 
-        overall, own = bends.trace() / d, np.diag(bends.diagonal())
-        parts = (own - overall * np.eye(d), 2 * (d - 1) / n), (bends - own, d * (d - 1) / n)
-        change = sum(part * _believed(part, chance, n, d) for part, chance in parts)
-        change = _SHAPE_RATE * (change + overall * np.eye(d) * n / (n + d))
-        values, vectors = np.linalg.eigh(change)
-        factor = self._root @ (vectors * np.exp(-values.clip(-1, 1.5) / 2))
+    def _has_begun(self, incumbent: int, deviation: float) -> bool:
+        records, region = self._records, self._ensemble.region
+        recent = records.fitted[records.picked >= self._ensemble.step - 1, 0]
+        if self._evolution is None and deviation and len(recent):
+            behind = np.median(records.fitted[incumbent, 0] - recent)
+            widening = max(1.0, _FIRST_DEVIATION / np.median(region.deviations))
+            least = _LEAST_STEPS * self._columns.steps[self._numeric]
+            if behind <= _HIDDEN * deviation:
+                covariance = widening * region.axes.T @ region.axes
+                self._evolution = Evolution(region.centre[self._numeric], covariance, least)
+        return self._evolution is not None and deviation > 0
 
-        low, middle, high = np.quantile(scores.clip(-1e150), [0.25, 0.5, 0.75])
-        fall = max(0.0, bends.trace() / 2 * (high - low) / _QUARTILES_APART, self.expected - middle)
-        wanted = wanted_fall(d, effort) * noise
-        if fall < wanted:  # undo the shrinking, and widen
-            growth = min(_MOST_GROWTH, (wanted / max(fall, 1e-300)) ** 0.25)
-            factor *= np.exp(max(0.0, values.mean()) / 2) * growth ** (n / (n + 4 * d))
-        self._set(factor @ factor.T)
+    def _follow(self, evolution: Evolution, best: np.ndarray, like: np.ndarray) -> None:
+        """Move the centre towards the predicted best; all the way, if that is clearly better."""
+        domain = self._columns.domain
+        centre, allowed = self._points(evolution.centre[None], like)
+        both = np.concatenate([best[None], centre[allowed]])
+        units = domain.unit(both)
+        scores = self._ensemble.predict(units, self._records.handles_at(both))[0][:, 0]
+        lost = not allowed.all() or scores[0] - scores[1] > self._wanted
+        if domain.real[self._numeric].all():  # so that it stays within the rules
+            evolution.centre = units[-1, self._numeric]
+        evolution.centre += (1 if lost else _PULL) * (units[0, self._numeric] - evolution.centre)
+        self._expected = scores[0 if lost else 1]
 
-
-def _believed(part: np.ndarray, chance: float, n: int, d: int) -> float:
-    """James and Stein's factor for a part whose squares sum to `chance` by chance alone. A little
-    is always believed, since small effects add up over the generations."""
-    least = min(0.3, n / (n + 4 * d * d) + 0.02)
-    return max(least, 1 - chance / max(float((part**2).sum()), 1e-300))
+    def _points(self, shares: np.ndarray, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest points, and which are allowed. Shares beyond a range are folded back into it,
+        since a wall often stands at its end."""
+        domain, like = self._columns.domain, np.tile(like, (len(shares), 1))
+        units, edge = domain.unit(like), self._columns.steps[self._numeric] / 2
+        units[:, self._numeric] = 1 + edge - np.abs(1 + 2 * edge - np.abs(shares + edge))
+        return domain.mend(domain.from_unit(units, like), self._sampler.rng)

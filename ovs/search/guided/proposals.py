@@ -27,6 +27,15 @@ def spread_out(columns: Columns, rng: np.random.Generator, first: np.ndarray, n:
     return np.concatenate([first[:n], others])
 
 
+def middle(columns: Columns, rng: np.random.Generator, like: np.ndarray) -> np.ndarray:
+    """The point, if any, in the middle of the numeric ranges as far as the rules leave them. People
+    choose ranges around what they think sensible, and only this point shows a surface's bend."""
+    domain = columns.domain
+    units = domain.unit(like)
+    units[:, columns.numeric] = domain.unit(domain.sample(rng, 64)).mean(axis=0)[columns.numeric]
+    return domain.repair(domain.from_unit(units, like), rng)
+
+
 class Proposals:
     """The candidates of one step. `elite` holds the best solutions so far."""
 

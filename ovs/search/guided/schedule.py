@@ -41,7 +41,11 @@ def scouting_share(effort: int, variables: int, rugged: bool) -> float:
     """A narrow basin can be found among few variables only, and once the space is well covered
     more looks add little. A surface that is `rugged` is likelier to have one."""
     rising, falling = effort / _SCOUTING_FROM - 1, math.sqrt(_SCOUTING_UNTIL / max(1, effort))
-    return (_SHARE_IF_RUGGED if rugged else _SHARE) * min(1, 2 / variables) * max(0, min(1, rising / 3, falling))
+    return (
+        (_SHARE_IF_RUGGED if rugged else _SHARE)
+        * min(1, 2 / variables)
+        * max(0, min(1, rising / 3, falling))
+    )
 
 
 def scouts(observations: int) -> tuple[int, int]:

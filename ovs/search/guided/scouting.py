@@ -73,7 +73,9 @@ class Scouts:
 
             near = self._near(np.tile(records.points[rows[best]], (1 + n // len(best), 1)), length)
             places = np.concatenate([seen[best], self._places(near)])
-            means, variances = _smoothed(squared_distances(places, seen) / length**2, heights, errors)
+            means, variances = _smoothed(
+                squared_distances(places, seen) / length**2, heights, errors
+            )
             hopes = ((means - 2 - _MARGIN) / np.sqrt(variances))[len(best) :]
             hopes += 0.3 * rng.standard_normal(len(near))
             points.append(near[np.argsort(-hopes)[: n - wide - curious]])

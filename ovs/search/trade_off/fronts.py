@@ -34,7 +34,9 @@ class Hypervolume:
         """How far each point reaches, as [point, direction]; negative behind the origin."""
         directions = self.directions if directions is None else directions
         shares = (values - self._origin) / self.extent
-        return np.minimum.reduce([np.outer(s, 1 / d) for s, d in zip(shares.T, directions.T, strict=True)])
+        return np.minimum.reduce(
+            [np.outer(s, 1 / d) for s, d in zip(shares.T, directions.T, strict=True)]
+        )
 
     def closeness(self, values: np.ndarray) -> np.ndarray:
         """0 for the points on the front of `values`, and below 0 by how far the others lag."""

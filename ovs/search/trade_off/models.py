@@ -68,7 +68,9 @@ class FrontRecords(Records):
     def ranked(self) -> np.ndarray:
         violations = self.violations(self.fitted)
         feasible, closeness = violations <= violations.min(), np.zeros(len(self))
-        closeness[feasible] = self.volume(self.fitted).closeness(self.fitted[feasible][:, self.goals])
+        closeness[feasible] = self.volume(self.fitted).closeness(
+            self.fitted[feasible][:, self.goals]
+        )
         return np.lexsort([-closeness, violations])
 
 
@@ -84,4 +86,6 @@ class FrontModel(Model):
         near = records.ranked()[: max(8, min(_NEAR_THE_FRONT, len(records) // 3))]
         pivot = float(np.median(records.fitted[near, measure]))
         errors = np.sqrt(self._noise.variances[near, measure] / records.counts[near])
-        return Compressed(pivot, typical_size(records.fitted[near, measure] - pivot, errors), _REACH)
+        return Compressed(
+            pivot, typical_size(records.fitted[near, measure] - pivot, errors), _REACH
+        )

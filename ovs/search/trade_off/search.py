@@ -82,7 +82,9 @@ class FrontSearch:
             return records.handles[:most]
         with one_thread():
             self._climb(_FINAL_CLIMBS)
-            points = distinct(np.concatenate([self._front, records.points[records.ranked()[:_POOL]]]))
+            points = distinct(
+                np.concatenate([self._front, records.points[records.ranked()[:_POOL]]])
+            )
             points = points[~records.have_failed(points)]
             units, handles = self._domain.unit(points), records.handles_at(points)
             values = np.empty((len(points), records.measures))
@@ -95,7 +97,9 @@ class FrontSearch:
         known = np.ix_(seen >= 0, self._noise.exact)
         values[known] = records.means[np.ix_(seen[seen >= 0], self._noise.exact)]
         front = records.front(values)
-        chosen = records.volume(values).best_subset(values[front][:, records.goals], most, _LEAST_GAIN)
+        chosen = records.volume(values).best_subset(
+            values[front][:, records.goals], most, _LEAST_GAIN
+        )
         return self._context.handles(self._domain.solutions(points[front[chosen]]))
 
     def _simulate(self, points: np.ndarray, n: int) -> None:
@@ -154,7 +158,10 @@ class FrontSearch:
         size = min(max(_LEAST_STEP, schedule.step_size(effort)), self._sampler.remaining or 1)
         n = 1 if noise.exact.all() else -(-size // _MOST_PICKS)
         n = max(n, size // 24, 2) if self._sampler.crn and not noise.exact.all() else n
-        picks, elite = max(1, min(size // n, 4 * _MOST_PICKS)), records.points[records.ranked()[:40]]
+        picks, elite = (
+            max(1, min(size // n, 4 * _MOST_PICKS)),
+            records.points[records.ranked()[:40]],
+        )
         near = np.concatenate([self._front, elite])
         pool = [near, self._moved(near, _POOL // 2), self._domain.sample(rng, _POOL // 4)]
         points = distinct(np.concatenate(pool))
@@ -179,7 +186,9 @@ class FrontSearch:
         for model in self._models:
             normal = model.at(units, handles)
             factor = cholesky(normal.covariance(np.arange(len(points))))
-            latent = normal.means[:, None] + heats * (factor @ rng.standard_normal((len(units), picks)))
+            latent = normal.means[:, None] + heats * (
+                factor @ rng.standard_normal((len(units), picks))
+            )
             draws.append(model.link.backward(latent))
         volume = records.volume(self._means(self._front), _EXPLORING_MARGIN)
         directions = volume.directions[rng.integers(len(volume.directions), size=(picks, 1))]

@@ -20,7 +20,7 @@ from ovs.search.beliefs import Beliefs, preference
 from ovs.search.context import Solution
 from ovs.selection.procedure import FEASIBLE, INFEASIBLE
 from ovs.space.steps import one_step
-from ovs.study.confirmation.believing import joined, updated
+from ovs.study.confirmation.believing import about, joined, updated
 from ovs.study.confirmation.comparison import Errors, differences_from, gap_bound, verdicts_of
 from ovs.study.confirmation.outcome import Comparison, Confirmation
 from ovs.study.confirmation.planning import Allowance, Plan, Planner
@@ -129,6 +129,18 @@ class Attempts:
         order = preference(beliefs.means, beliefs.variances, self._context.sampler.tolerances)
         return beliefs.of(order), outcome
 
+    def take_over(self, first: Round, second: Round, pick: int, beliefs: Beliefs) -> None:
+        """Conclude from the rounds of an attempt that was planned elsewhere, with all of alpha."""
+        self._observed.rounds += [first, second]
+        solutions = [self._context.sampler.solution(handle) for handle in first.handles]
+        beliefs = about(self._context, beliefs, first.handles, solutions)
+        if (first.counts >= 2).all():
+            beliefs = updated(beliefs, first, first.places)
+        plan = Plan(solutions, beliefs, len(solutions), first.counts, int(second.counts[0]), 1)
+        order = np.argsort(first.places != pick, kind="stable")
+        errors = Errors(self._alpha, len(self._problem.constraints))
+        self.outcome = self._conclude(plan, first, second, beliefs, order, errors)
+
     def estimate(self, choice: int, n: int) -> Round:
         """Round two. If the baseline fails and is excluded, it is done again without it."""
         sampler = self._context.sampler
@@ -165,11 +177,10 @@ class Attempts:
             return None, None
         if len(plan.solutions) == space.size:
             return bound, "space"
-        steps = one_step(space, plan.solutions[pick], limit=len(plan.solutions) + 64)
+        limit = len(plan.solutions) + len(self._observed.run.excluded) + 1  # more are not covered
+        steps = one_step(space, plan.solutions[pick], limit=limit)
         covered = steps and all(self._covers(plan, step.solution) for step in steps)
-        return bound, "neighbors" if covered and len(steps) < len(
-            plan.solutions
-        ) + 64 else "finalists"
+        return bound, "neighbors" if covered and len(steps) < limit else "finalists"
 
     def _covers(self, plan: Plan, x: Solution) -> bool:
         """A solution that was excluded for failing is no rival."""

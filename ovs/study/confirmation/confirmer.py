@@ -126,6 +126,10 @@ class Confirmer:
             attempts.run(beliefs, min(least, attempts.left), share, alpha)
         self.second = self.outcome.second if self.outcome else None
 
+    def take_over(self, rounds: tuple[Round, Round], pick: int, beliefs: Beliefs) -> None:
+        self._attempts.take_over(*rounds, pick, beliefs)
+        self.second = self.outcome.second if self.outcome else None
+
     def more_needed(self, beliefs: Beliefs) -> int:
         """The further observations that should confirm the outcome over its scope."""
         done, planner = self.outcome, self._planner

@@ -41,7 +41,9 @@ def place_of(solutions: Sequence[Mapping[str, Any]], wanted: Any) -> int:
     given = dict(wanted) if isinstance(wanted, tuple) and _are_pairs(wanted) else wanted
     parts = ",".join(sorted(spelled(given).split(",")))
     found = [at for at, x in enumerate(solutions) if given in (x, name_of(x))]
-    found = found or [at for at, x in enumerate(solutions) if {spelled(given), parts} & {*spellings(x)}]
+    found = found or [
+        at for at, x in enumerate(solutions) if {spelled(given), parts} & {*spellings(x)}
+    ]
     if len(found) != 1:
         names = [name_of(x) for x in solutions]
         raise InputError(f"There is no one scenario {wanted!r}. {suggest(str(wanted), names)}")

@@ -75,7 +75,10 @@ class Screening:
     def _paired_size(self, running: np.ndarray, delta: float) -> float:
         places = np.flatnonzero(running).tolist()
         if len(places) > _MOST_FOR_ALL_PAIRS:  # no difference varies more than twice the most
-            counts, deviations = self._samples.counts[places], 2 * self._samples.variances[places] ** 0.5
+            counts, deviations = (
+                self._samples.counts[places],
+                2 * self._samples.variances[places] ** 0.5,
+            )
         else:
             pairs = (self._data.shared(i, j, self._output) for i, j in combinations(places, 2))
             apart = Samples.of(one - other for one, other in pairs)

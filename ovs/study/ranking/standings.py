@@ -148,7 +148,9 @@ def _warnings(
     running: np.ndarray,
 ) -> tuple[str, ...]:
     counts, objective = data.counts, data.objective
-    steady = any(not data.shapes[key].varies for key in [objective, *(c.label for c in constraints)])
+    steady = any(
+        not data.shapes[key].varies for key in [objective, *(c.label for c in constraints)]
+    )
     extremes = np.array([(values.min(), values.max()) for values in data.values[objective]])
     tails = may_hide_a_tail(data.samples[objective], data.shapes[objective], *extremes.T)
     # A hidden tail misleads where it would have favoured one that is out, or hurt one that is in.

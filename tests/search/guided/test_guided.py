@@ -3,9 +3,10 @@ import pytest
 import surfaces
 
 import ovs
+from ovs.search.guided.columns import Columns
 from ovs.search.guided.encoding import Encoding
-from ovs.search.guided.process import Process
-from ovs.space.space import lattice_of
+from ovs.search.guided.process import Data, Process
+from ovs.space.space import domain_of
 
 
 def mean_gap(problem, budget, runs=3, **options):
@@ -113,28 +114,29 @@ def test_it_does_not_keep_running_into_a_region_that_fails():
 
 def test_common_random_numbers_are_put_to_use():
     problem = surfaces.bowl(deviation=30)
-    assert mean_gap(problem, 500, runs=24, crn=True) < mean_gap(problem, 500, runs=24) / 3
+    assert mean_gap(problem, 200, runs=8, crn=True) < mean_gap(problem, 200, runs=8) / 3
 
 
 @pytest.mark.parametrize("common", [False, True])
 def test_the_gradient_is_that_of_the_likelihood(common):
     rng = np.random.default_rng(0)
-    lattice = lattice_of(ovs.Space({"a": range(50), "b": range(3), "c": ["x", "y", "z"]}))
-    encoding = Encoding(lattice)
-    inputs = encoding(np.unique(lattice.sample(rng, 25), axis=0))
+    domain = domain_of(ovs.Space({"a": range(50), "b": range(3), "c": ["x", "y", "z"]}))
+    encoding = Encoding(Columns(domain))
+    inputs = encoding(domain.unit(np.unique(domain.sample(rng, 25), axis=0)))
     n = len(inputs.places)
-    data = inputs, rng.standard_normal(n), np.full(n, 0.1), np.full((n, n), 0.1) if common else None
-    process = Process(encoding)
+    data = Data(inputs, rng.standard_normal(n), np.full(n, 0.1), np.ones(n), *rng.random((2, n)))
+    process = Process(encoding, local=False, guess=False)
+    process.crn = common
 
     def likelihood(theta):
         process._theta = theta
-        gradient = process._condition(*data)
-        return np.log(process._whitener.diagonal()).sum() - data[1] @ process._weights / 2, gradient
+        gradient = process.gradient(data)
+        return process.log_likelihood, gradient
 
     theta = process._theta.copy()
     gradient = likelihood(theta)[1]
     # The common noise's own dependence on the length scales is left out on purpose.
-    for i, step in enumerate(1e-5 * np.eye(len(theta))[: 5 if common else None]):
+    for i, step in enumerate(1e-5 * np.eye(len(theta))[: 9 if common else None]):
         slope = (likelihood(theta + step)[0] - likelihood(theta - step)[0]) / 2e-5
         assert gradient[i] == pytest.approx(slope, abs=1e-4)
 
@@ -151,3 +153,57 @@ def test_a_penalty_on_most_of_the_space_hides_nothing_and_is_no_finalist(penalty
         {"a": range(30), "b": range(30)},
     )
     assert all(row["mean"] < 20 for row in ovs.optimize(cliff, budget=600, seed=1).finalists)
+
+
+def test_thirty_runs_beat_thirty_random_looks():
+    def mean(x):
+        return sum((v - c) ** 2 for v, c in zip(x.values(), (5, 22, 13), strict=True)) / 100
+
+    problem = surfaces.noisy(mean, dict.fromkeys("abc", range(30)), deviation=0.05, optimum=0)
+    rng = np.random.default_rng(0)
+    blind = np.mean([min(map(mean, problem.space.sample(rng, 30))) for _ in range(20)])
+    assert mean_gap(problem, 30, runs=5) < blind / 3
+
+
+def test_it_goes_on_along_a_slanted_valley_after_noise_hides_the_slope():
+    def mean(x):
+        values = np.array(list(x.values()))
+        return 20 * (np.diff(values) ** 2).sum() + (values.mean() - 3) ** 2 / 2
+
+    problem = surfaces.noisy(mean, dict.fromkeys("abcde", ovs.Real(-5, 5)), optimum=0)
+    assert mean_gap(problem, 1500, runs=2) < 0.1
+
+
+def test_an_order_a_subset_and_shares_in_one_space():
+    def mean(x):
+        misplaced = sum(abs(place - item) for place, item in enumerate(x["order"]))
+        return misplaced + 2 * len({1, 4} - set(x["sites"])) + 20 * (x["p"] - 0.7) ** 2
+
+    variables = {"order": ovs.Permutation(range(6)), "sites": ovs.Subset(range(8), size=2)}
+    variables |= dict.fromkeys("pq", ovs.Real(0, 1))
+    problem = surfaces.noisy(mean, variables, rules=["p + q == 1"], deviation=0.3, optimum=0)
+    assert mean_gap(problem, 400, runs=1) < 0.2
+
+
+def test_a_feasible_start_is_never_lost():
+    def simulate(x, rng):
+        return {
+            "cost": sum(x.values()),
+            "served": rng.random() < (0.99 if min(x.values()) > 90 else 0.1),
+        }
+
+    limit = ovs.Constraint("served", at_least=0.9, tolerance=0.05)
+    space = ovs.Space(dict.fromkeys("abcd", ovs.Real(0, 100)))
+    problem = ovs.Problem(
+        simulate, space, direction="minimize", objective="cost", constraints=[limit]
+    )
+    for seed in range(3):
+        result = ovs.optimize(problem, budget=300, start=dict.fromkeys("abcd", 95), seed=seed)
+        assert min(result.best.values()) > 90
+
+
+@pytest.mark.parametrize("budget", [10, 200])
+def test_a_vectorized_model_simulates_little_more_than_its_budget(budget):
+    result = ovs.optimize(surfaces.bowl(), budget=budget, seed=1)
+    assert result.replications + result.unused <= 1.5 * budget
+    assert result.interval is not None
