@@ -10,11 +10,19 @@ from ovs.search.guided.records import Records
 ANCHOR_ERRORS = 3.0
 """The standard errors by which a model may differ from a solution's own mean."""
 
+_TAIL = 8.0
+"""And by this many more from a single look. Else one from a long tail would pass for a poor, noisy
+solution and count for little, and the fit would miss that part of the mean."""
+
+_FEWEST_FOR_OWN = 16
 _PRIOR_DF = 20
 """The weight of the pooled variance against a solution's own. With skewed noise a small sample's
 own is lowest just where its mean is off."""
 _MOST_DF = 30
 _FEWEST_POOLED_DF = 5
+_POOLED = 0.25
+"""The share of the data, on either side of a level, that its variance is pooled over."""
+
 _REPEATS_TO_TRUST_A_FLAG = 8
 _REPEATS_TO_TRUST_TIES = 3
 
@@ -49,7 +57,7 @@ class Noise:
         self._pooled = [self._pool(measure) for measure in range(records.measures)]
         for measure in np.flatnonzero(~self.exact).tolist():
             pooled = self.at(records.fitted[:, measure], measure)
-            own = 0 if self.chance[measure] else 1
+            own = (records.counts >= _FEWEST_FOR_OWN) & ~self.chance[measure]
             squares, df = own * records.squares[:, measure], own * (records.counts - 1)
             self.variances[:, measure] = (squares + _PRIOR_DF * pooled) / (df + _PRIOR_DF)
 
@@ -57,7 +65,8 @@ class Noise:
         """Keep the fitted values within reach of the observed ones, whatever a model says."""
         records, spans = self._records, np.where(self.chance, self.highs - self.lows, 0)
         variances = np.where(self.chance, spans**2 / 4, self.variances)
-        reach = ANCHOR_ERRORS * np.sqrt(variances / records.counts[:, None]) * ~self.exact
+        counts = records.counts[:, None]
+        reach = (ANCHOR_ERRORS + _TAIL / counts) * np.sqrt(variances / counts) * ~self.exact
         records.fitted = records.fitted.clip(records.means - reach, records.means + reach)
 
     def _pool(self, measure: int) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +81,7 @@ class Noise:
             return np.zeros(1), np.zeros(1)
         rows = rows[records.fitted[rows, measure].argsort(kind="stable")]
         ends = df[rows].cumsum()
-        middles, reach = ends - df[rows] / 2, max(_FEWEST_POOLED_DF, 1.5 * np.sqrt(ends[-1]))
+        middles, reach = ends - df[rows] / 2, max(_FEWEST_POOLED_DF, 1.5 * np.sqrt(ends[-1]), _POOLED * ends[-1])
         first = ends.searchsorted(middles - reach)
         last = np.minimum(ends.searchsorted(middles + reach) + 1, len(rows))
         # Differences of running totals would lose small variances beside huge ones.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 _DIRECTIONS = {2: 200, 3: 600}
+_MUCH, _CLEAR = 0.25, 6.0
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -15,6 +16,16 @@ def unbeaten(values: np.ndarray) -> np.ndarray:
         kept.append(order[0])
         order = order[(values[order] > values[order[0]]).any(axis=1)]
     return np.array(kept, np.int64)
+
+
+def worth_their_price(front: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """False for a point that gives up much of the front's extent in one column, and gains in the
+    others no more than its standard `errors`."""
+    losses = (front[None] - front[:, None]) / np.maximum(np.ptp(front, axis=0), 1e-300)
+    within = (front[None] >= (front - errors)[:, None]).all(axis=2)
+    clear = ((losses > _MUCH) & (front[None] > (front + _CLEAR * errors)[:, None])).any(axis=2)
+    worth = ~(within & clear).any(axis=1)
+    return worth | ~worth.any()
 
 
 class Hypervolume:

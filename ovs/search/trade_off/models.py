@@ -22,6 +22,7 @@ from ovs.space.domain import Domain
 MARGIN = 0.15
 _NEAR_THE_FRONT = 60
 _REACH = 3.0
+_FIRST = 20
 
 
 class GoalSampler(Sampler):
@@ -60,10 +61,12 @@ class FrontRecords(Records):
         rows = np.flatnonzero(violations <= violations.min())
         return rows[unbeaten(values[np.ix_(rows, self.goals)])]
 
-    def volume(self, values: np.ndarray, margin: float = MARGIN) -> Hypervolume:
+    def volume(self, values: np.ndarray, margin: float = MARGIN, least: float = 0.01) -> Hypervolume:
+        """Of the front of `values`, whose extent counts as at `least` that share of the spread of
+        the first solutions, which lie all over the space."""
         goals = values[:, self.goals]
-        usual = np.median(np.abs(goals - np.median(goals, axis=0)), axis=0)
-        return Hypervolume(goals[self.front(values)], margin, 0.01 * usual)
+        usual = np.ptp(np.quantile(self.fitted[:_FIRST, self.goals], [0.1, 0.9], axis=0), axis=0)
+        return Hypervolume(goals[self.front(values)], margin, least * usual)
 
     def ranked(self) -> np.ndarray:
         violations = self.violations(self.fitted)

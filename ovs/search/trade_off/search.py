@@ -18,6 +18,7 @@ from ovs.search.guided.noise import Noise
 from ovs.search.guided.process import cholesky, one_thread
 from ovs.search.guided.proposals import spread_out
 from ovs.search.guided.scouting import Scouts
+from ovs.search.trade_off.fronts import worth_their_price
 from ovs.search.trade_off.models import FrontModel, FrontRecords, GoalSampler
 from ovs.space.lattice import distinct
 from ovs.space.space import domain_of
@@ -31,6 +32,10 @@ _STEP = 0.12
 _MOST_PICKS, _LEAST_STEP = 64, 8
 _MOST_HEAT = 2.5
 _EXPLORING_MARGIN = 0.3
+_WIDE, _AT_AN_END = 0.15, 0.2
+"""The chances that a draw looks for a far longer front, and that it minds one goal alone."""
+
+_REDRAWN = 0.2
 _FINAL_CLIMBS = 6
 
 _CAUTION, _CAUTION_OF_LIMITS = 0.3, 1.0
@@ -87,17 +92,20 @@ class FrontSearch:
             )
             points = points[~records.have_failed(points)]
             units, handles = self._domain.unit(points), records.handles_at(points)
-            values = np.empty((len(points), records.measures))
+            values, errors = np.empty((2, len(points), records.measures))
             for model in self._models:
                 normal = model.at(units, handles)
                 caution = _CAUTION_OF_LIMITS if model.measure in records.limits else -_CAUTION
                 latent = normal.means + caution * np.sqrt(normal.variances)
-                values[:, model.measure] = model.link.backward(latent)
+                values[:, model.measure] = own = model.link.backward(latent)
+                errors[:, model.measure] = np.sqrt(normal.variances) / model.link.slopes(own)
         seen = records.rows(handles)
         known = np.ix_(seen >= 0, self._noise.exact)
         values[known] = records.means[np.ix_(seen[seen >= 0], self._noise.exact)]
         front = records.front(values)
-        chosen = records.volume(values).best_subset(
+        goals = np.ix_(front, records.goals)
+        front = front[worth_their_price(values[goals], errors[goals] * ~self._noise.exact[records.goals])]
+        chosen = records.volume(values[front]).best_subset(
             values[front][:, records.goals], most, _LEAST_GAIN
         )
         return self._context.handles(self._domain.solutions(points[front[chosen]]))
@@ -136,7 +144,17 @@ class FrontSearch:
     def _moved(self, centres: np.ndarray, n: int) -> np.ndarray:
         deviations = np.full(len(self._columns.numeric), _STEP)
         moves = Moves(self._columns, self._rng, centres, deviations, [], roam=True)
-        return moves(centres[self._rng.integers(len(centres), size=n)])
+        near = moves(centres[self._rng.integers(len(centres), size=n - n // 4)])
+        return np.concatenate([near, self._redrawn(centres, n // 4)])
+
+    def _redrawn(self, centres: np.ndarray, n: int) -> np.ndarray:
+        """Points that take one variable from anywhere. A front often runs the length of one."""
+        domain, rng = self._domain, self._rng
+        if not n:
+            return centres[:0]
+        changed = domain.owners == rng.choice(domain.owners, (n, 1))
+        points = np.where(changed, domain.sample(rng, n), centres[rng.integers(len(centres), size=n)])
+        return domain.repair(points, rng)
 
     def _climb(self, rounds: int) -> None:
         """Improve the front of the posterior means, whose points need not have been simulated."""
@@ -172,8 +190,11 @@ class FrontSearch:
         if not len(points):
             return again if noise.exact.all() else elite[:picks], n
         wide = rng.binomial(picks - 1, schedule.scouting_share(effort, self._columns.count, False))
-        chosen = points[self._drawn(points, max(1, picks - wide - len(again)))]
-        chosen = np.concatenate([chosen, self._domain.sample(rng, max(1, wide))[:wide]])
+        others = self._redrawn(self._front, rng.binomial(picks - 1 - wide, _REDRAWN))
+        others = np.concatenate([others, self._domain.sample(rng, max(1, wide))[:wide]])
+        others = others[self._scouts.seem_safe(others)]
+        chosen = points[self._drawn(points, max(1, picks - len(others) - len(again)))]
+        chosen = np.concatenate([chosen, others])
         if noise.exact.all():
             chosen = distinct(chosen[records.handles_at(chosen) < 0])
         return np.concatenate([again, chosen]), n
@@ -190,11 +211,14 @@ class FrontSearch:
                 factor @ rng.standard_normal((len(units), picks))
             )
             draws.append(model.link.backward(latent))
-        volume = records.volume(self._means(self._front), _EXPLORING_MARGIN)
-        directions = volume.directions[rng.integers(len(volume.directions), size=(picks, 1))]
-        chosen, taken = [], np.zeros(len(points), bool)
-        for values, direction in zip(np.transpose(draws), directions, strict=True):
-            reaches = volume.reaches(values[:, records.goals], direction)[:, 0]
+        front, chosen, taken = self._means(self._front), [], np.zeros(len(points), bool)
+        near, wide = (records.volume(front, _EXPLORING_MARGIN, least) for least in (0.01, 1.0))
+        for values in np.transpose(draws):
+            volume, goals = wide if rng.random() < _WIDE else near, values[:, records.goals]
+            direction = volume.directions[rng.integers(len(volume.directions), size=1)]
+            reaches = volume.reaches(goals, direction)[:, 0]
+            if rng.random() < _AT_AN_END:
+                reaches = (goals / wide.extent) @ np.maximum(direction[0] == direction.max(), 0.02)
             chosen.append(int(np.lexsort([-reaches, records.violations(values), taken])[0]))
             taken[chosen[-1]] = len(points) > 4 * picks or self._noise.exact.all()
         return chosen
