@@ -107,8 +107,9 @@ def show_result(facts: Mapping[str, Any]) -> None:
         )[:MOST_ROWS]
     )
     if len(rows) > 1:
+        name = facts.get("objective_name", facts["objective"])
         if facts.get("finalists"):
             say(summaries.ABOUT_FINALISTS)
-        show_table(wording.table(facts, rows))
+        show_table(wording.table({**facts, "objective": name}, rows))
         say("")
     say(facts["summary"])

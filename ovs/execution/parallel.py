@@ -275,6 +275,7 @@ class ParallelExecutor(Executor):
         for pieces, report in finished:
             if report.log and self._log:
                 self._log.seen.update(report.log.seen)
+            self.objective_name = self.objective_name or report.objective_name
             self._absorb(pieces, report)
 
     def _absorb(self, pieces: list[_Piece], report: Report) -> None:

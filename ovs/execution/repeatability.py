@@ -21,7 +21,7 @@ Mark = tuple[bytes, str, int]
 """One call of the model: its series' key and name, and its replication."""
 
 _WATCHED_SERIES = _WATCHED_CALLS = 2
-_MOST_SERIES = 2**17
+_MOST_SERIES, _MOST_LONE = 2**17, 2**12
 _MOST_GLOBAL_DRAWS = 2**19
 _MEND = (
     "Draw from rng, or seed other generators with ovs.seed_of(rng) (an outside program with "
@@ -78,6 +78,8 @@ class RepeatabilityCheck:
         self._seems_constant = False
         self._problem = problem
         self._known: set[tuple[bytes, str]] = set()
+        self._lone: dict[tuple[bytes, str], np.ndarray] = {}
+        """The series that have had two replications, and the outputs of those that have had one."""
         self._uses: list[RandomnessUse] = []
         self._varied = False
         self._unrepeatable: str | None = None
@@ -89,10 +91,10 @@ class RepeatabilityCheck:
         chosen: set[tuple[bytes, str]] = set()
         for series, first, count in requests:
             key = series.key, series.name
-            if count > 1 and key not in self._known and key not in chosen:
+            if (count > 1 or key in self._lone) and key not in self._known and key not in chosen:
                 chosen.add(key)
                 marks += [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
-            if len(marks) == _WATCHED_SERIES * _WATCHED_CALLS:
+            if len(chosen) == _WATCHED_SERIES:
                 break
         return RandomnessLog(frozenset(marks)) if marks else None
 
@@ -100,18 +102,21 @@ class RepeatabilityCheck:
         self, requests: Sequence[Request], response: Response, log: RandomnessLog | None
     ) -> None:
         end, seen = 0, {} if log is None else log.seen
-        new = {(series.key, series.name) for series, _, _ in requests} - self._known
-        self._known |= new
         for (series, first, count), length in zip(requests, response.lengths, strict=True):
             rows = response.values[end : end + min(count, length)]
             end += length
-            if (series.key, series.name) not in new:
+            if (key := (series.key, series.name)) in self._known:
                 continue
+            rows = np.concatenate([self._lone.pop(key, rows[:0]), rows])
+            if len(rows) < _WATCHED_CALLS:
+                self._lone |= {key: rows} if len(rows) and len(self._lone) < _MOST_LONE else {}
+                continue
+            self._known.add(key)
             marks = [_mark(series, first + step) for step in range(_WATCHED_CALLS)]
             uses = [seen[mark] for mark in marks if mark in seen]
-            if len(rows) < _WATCHED_CALLS or (self._varied and not uses):
+            if self._varied and not uses:
                 continue
-            varies = bool((rows != rows[0]).any())
+            varies = not np.array_equal(rows[1:], rows[:-1], equal_nan=True)
             self._varied |= varies
             self._uses += uses
             if varies and uses and not any(call.drew or call.took_seed for call in uses):

@@ -10,7 +10,15 @@ import numpy as np
 
 from ovs.errors import OvsError, StoreError
 from ovs.execution.repeatability import RandomnessLog, RepeatabilityCheck
-from ovs.model.outputs import BadOutput, UnknownOutput, read_block, read_one, unusable, why_unusable
+from ovs.model.outputs import (
+    BadOutput,
+    UnknownOutput,
+    own_name,
+    read_block,
+    read_one,
+    unusable,
+    why_unusable,
+)
 from ovs.model.problem import Problem
 from ovs.model.signature import signature_advice
 from ovs.sampling.executor import Executor, Failure, OutOfTime, Request, Response
@@ -61,6 +69,7 @@ class SerialExecutor(Executor):
                         values.append(returned)
                     else:
                         values += read_one(problem, returned)
+                        self.objective_name = self.objective_name or own_name(problem, returned)
                     if on_result is not None:
                         on_result(series, replication, np.array([values[-width:]]))
             except (Exception, SystemExit) as error:
@@ -99,6 +108,7 @@ class SerialExecutor(Executor):
                         column[start:end] = returned[name]
                 else:
                     read_block(problem, returned, values[start:end])
+                    self.objective_name = self.objective_name or own_name(problem, returned)
                 if on_result is not None:
                     self._check(values[start:end])
                     on_result(series, first, values[start:end])

@@ -84,6 +84,7 @@ class Report(NamedTuple):
     seconds: float = 0.0
     job_error: JobError | None = None
     log: RandomnessLog | None = None
+    objective_name: str | None = None
 
 
 def serve() -> None:
@@ -156,7 +157,9 @@ class _JobRunner:
         job_error = None
         for failure in self._failures:
             job_error = _job_error(len(values), failure.cause, failure.exception)
-        return Report(values.tobytes(), perf_counter() - start, job_error, job.log)
+        return Report(
+            values.tobytes(), perf_counter() - start, job_error, job.log, serial.objective_name
+        )
 
     def _calls(self, job: Job, deadline: float) -> Iterator[Request]:
         stopwatch, failures, offset = self._stopwatch, self._failures, 0

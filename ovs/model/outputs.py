@@ -120,6 +120,14 @@ def _pick_named(problem: Problem, returned: Mapping[Any, Any]) -> list[Any]:
     raise UnknownOutput(f"The model returned no output {missing!r}. {suggest(missing, known)}")
 
 
+def own_name(problem: Problem, returned: Any) -> str:
+    """What a model calls the objective, in outputs that were read without fault."""
+    named = {} if problem.objective else by_name(returned, problem.vectorized) or {}
+    others = [name for name in named if name not in problem.columns]
+    usable = len(others) == 1 and problem.outputs[0] not in named and isinstance(others[0], str)
+    return others[0] if usable and others[0] else problem.outputs[0]
+
+
 def read_one(problem: Problem, returned: Any) -> list[float]:
     """One replication's outputs, in the order of `problem.outputs`."""
     values = _pick(problem, returned)

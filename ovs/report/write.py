@@ -11,6 +11,7 @@ from ovs.report import export
 from ovs.report.export import FIGURE_SUFFIXES, PathLike
 from ovs.report.facts import facts_of
 from ovs.report.tables import flatten, tables
+from ovs.study.wording import with_own_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +56,7 @@ def write_report(result: Any, path: PathLike, *, part: str | None = None) -> Non
     else:
         from ovs.report.pages import page
 
-        page([facts, *others]).write(path)
+        page([*map(with_own_name, [facts, *others])]).write(path)
 
 
 def plot(result: Any, part: str | None = None) -> Figure:
@@ -63,7 +64,7 @@ def plot(result: Any, part: str | None = None) -> Figure:
     A notebook shows the figure as it is."""
     from ovs.report import pages, panels
 
-    if not (found := pages.panels(facts_of(result))):
+    if not (found := pages.panels(with_own_name(facts_of(result)))):
         raise InputError("There is nothing to draw yet: no replication has given a result.")
     if part is None:
         return panels.stack(list(found.values()))

@@ -94,6 +94,9 @@ class Executor:
     rechecked = 0
     """Stored replications that were run again, to see that the model still gives them."""
 
+    objective_name: str | None = None
+    """What the model calls an objective that the problem left unnamed, once that has been seen."""
+
     workers = 1
     """How many calls of the model can run at once."""
 

@@ -17,7 +17,7 @@ _NEW_STORE = "name a new store; warm_start can still read this one, which was le
 class Identity:
     """`parts` is the model's fingerprint, if the problem gave no version. `state` names the parts
     that the model was seen to change by running, which therefore say nothing about it.
-    `warnings` are those about its behaviour, which a replay cannot observe."""
+    `warnings` about its behaviour, and its `objective_name`, are what a replay cannot observe."""
 
     version: str
     outputs: list[str]
@@ -25,6 +25,7 @@ class Identity:
     parts: dict[str, str] = field(factory=dict, eq=False)
     state: list[str] = field(factory=list, eq=False)
     warnings: list[str] = field(factory=list, eq=False)
+    objective_name: str | None = field(default=None, eq=False)
 
     @classmethod
     def of(cls, problem: Problem, parts: dict[str, str]) -> Identity:

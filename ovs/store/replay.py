@@ -187,6 +187,10 @@ class StoreExecutor(Executor):
         with self._saver.lock, self._store.writing():
             return self._store.first_asked(question)
 
+    @property
+    def objective_name(self) -> str | None:  # type: ignore[override]
+        return (self._runner and self._runner.objective_name) or self._store.identity.objective_name
+
     def warnings(self) -> list[str]:
         return self._doubts + self._behaviour()
 
@@ -213,5 +217,6 @@ class StoreExecutor(Executor):
         if self._fingerprint and (self.simulated or self.rechecked):
             state.update(self._identity.differences(self._fingerprint.take()))
         noted = evolve(held, state=sorted(state), warnings=self._behaviour() or held.warnings)
+        noted = evolve(noted, objective_name=self.objective_name)
         if asdict(noted) != asdict(held):
             self._saver.save(model=asdict(noted))

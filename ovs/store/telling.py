@@ -9,11 +9,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, evolve, frozen
 
 from ovs.errors import InputError
 from ovs.model.columns import out_of_bounds
-from ovs.model.outputs import BadOutput, UnknownOutput, read_one
+from ovs.model.outputs import BadOutput, UnknownOutput, own_name, read_one
 from ovs.sampling.streams import integer_seed, solution_name
 from ovs.store.contents import Place, Store, StoredFailure
 from ovs.store.saved import Row
@@ -39,7 +39,7 @@ class ToldResults:
         self._by_seed: dict[tuple[str, int], list[Place]] = defaultdict(list)
         self._results: dict[Place, list[float]] = {}
         self._failures: dict[Place, StoredFailure] = {}
-        self._repeated = 0
+        self._repeated, self._name = 0, store.identity.objective_name
 
     def enter(self, key: Any, outputs: Any) -> None:
         # Two visits that sample anew can share an integer seed: the first one's unused look-ahead
@@ -58,7 +58,7 @@ class ToldResults:
             return
         try:
             problem = self._problem
-            values = read_one(problem, outputs)
+            values, self._name = read_one(problem, outputs), own_name(problem, outputs)
             if outside := out_of_bounds(problem.bounds, problem.outputs, np.array([values])):
                 raise BadOutput(outside[1])
         except (BadOutput, UnknownOutput) as error:
@@ -81,6 +81,9 @@ class ToldResults:
             for (number, replication), failure in self._failures.items()
         ]
         self._store.add(results, failures)
+        if self._name != self._store.identity.objective_name:
+            identity = evolve(self._store.identity, objective_name=self._name)
+            self._store.database.set_note("model", asdict(identity))
         return Told(len(results), len(failures), self._repeated)
 
     def _find(self, key: Any) -> list[Place]:

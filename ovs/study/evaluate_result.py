@@ -18,7 +18,7 @@ from ovs.study.frames import to_frame
 from ovs.study.precision import Goal
 from ovs.study.scenarios import Scenarios
 from ovs.study.table_result import TableResult, about_rare_outcomes
-from ovs.study.wording import Facts, as_change, figure, listing, with_range
+from ovs.study.wording import Facts, as_change, figure, listing, with_own_name, with_range
 from ovs.words import counted, percent
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ class EvaluateResult(TableResult):
 
     def _column(self, output: str | None) -> int:
         columns = self._table.columns
+        output = None if output == self._objective_name else output
         if output is not None and output not in columns:
             raise InputError(
                 f"No output {output!r} was recorded. {suggest(output, columns)} "
@@ -131,7 +132,9 @@ class EvaluateResult(TableResult):
 
     def to_frame(self) -> DataFrame:
         """A row for each scenario, by its name, with columns for its variables and each output."""
-        frame = to_frame(flat_rows(self.scenarios, self.baseline is not None))
+        frame = to_frame(
+            flat_rows(with_own_name(self._facts())["scenarios"], self.baseline is not None)
+        )
         return frame.set_axis(list(self._rows)).rename_axis("scenario")
 
     def __repr__(self) -> str:
@@ -152,7 +155,7 @@ class EvaluateResult(TableResult):
                 change = as_change(of["difference"])
                 lines.append(
                     [
-                        "" if place else output,
+                        "" if place else self._shown(output),
                         row["name"],
                         with_range(of["mean"], of["interval"]) or mean,
                         "" if is_share else _spread(of),
@@ -173,7 +176,7 @@ class EvaluateResult(TableResult):
         paired = ", on common random numbers" * (self._table.paired and len(rows) > 1)
         sentences.append(f"{'Each scenario' if rows[1:] else 'It'} had {each}{paired}{pilot}.")
         for name, of in (self.precision or {}).items():
-            sentences += _about_precision(name, of)
+            sentences += _about_precision(self._shown(name), of)
         columns = range(len(self._table.columns))
         return sentences + about_rare_outcomes(self._table, columns, self.alpha)
 
@@ -187,7 +190,8 @@ class EvaluateResult(TableResult):
         ]
         for row in filter(lambda row: row["replications"], others[:_MOST_DESCRIBED]):
             signs = {
-                key: shown_sign(of["difference"]["interval"]) for key, of in row["outputs"].items()
+                self._shown(key): shown_sign(of["difference"]["interval"])
+                for key, of in row["outputs"].items()
             }
             clauses = [
                 f"{words} {', '.join(key for key, sign in signs.items() if sign == side)}"

@@ -19,7 +19,7 @@ from ovs.study.claims import bound_text
 from ovs.study.estimates import number
 from ovs.study.frames import to_frame
 from ovs.study.table_result import TableResult, about_rare_outcomes, figures_of
-from ovs.study.wording import Facts, describe, figure, with_range
+from ovs.study.wording import Facts, describe, figure, with_own_name, with_range
 from ovs.words import counted, percent
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class ParetoResult(TableResult):
 
     def to_frame(self) -> DataFrame:
         """`front` as a pandas data frame, with a column for each variable and each figure."""
-        return to_frame(flat_front(self.front), self._problem.outputs[0])
+        return to_frame(flat_front(self.front), self._objective_name)
 
     def __repr__(self) -> str:
         return (
@@ -81,7 +81,9 @@ class ParetoResult(TableResult):
         )
 
     def _lines(self) -> list[list[str]]:
-        return front_table(self._facts(), spread_over(self.front)) if self.front else []
+        return (
+            front_table(with_own_name(self._facts()), spread_over(self.front)) if self.front else []
+        )
 
     def _sentences(self) -> list[str]:
         front, finalists, level = self.front, self.finalists, percent(1 - self.alpha)
@@ -104,7 +106,7 @@ class ParetoResult(TableResult):
             sentences.append(
                 f"{'The others' if sure else 'They'} lie too close together to rule out that one "
                 f"beats another. But with {level} confidence, none of the {among} that matches one "
-                f"in {' and '.join(others)} is better in {objective}{by}."
+                f"in {' and '.join(others)} is better in {self._shown(objective)}{by}."
             )
         each = counted(min(row["replications"] for row in front), "fresh replication")
         sentences.append(
@@ -123,7 +125,7 @@ class ParetoResult(TableResult):
             return []
         spans = [abs(last - first) for first, last in means]
         moves = [
-            f"{name} goes from {figure(first, span / 100)} to {figure(last, span / 100)}"
+            f"{self._shown(name)} goes from {figure(first, span / 100)} to {figure(last, span / 100)}"
             for name, (first, last), span in zip((objective, other), means, spans, strict=True)
         ]
         rate = figure(spans[0] / spans[1], spans[0] / spans[1])

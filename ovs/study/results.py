@@ -51,6 +51,7 @@ class Result:
     budget: int | None
     time_limit: float | None
     _repeatable: bool
+    _objective_name: str
     _problem: Problem
     _table: Estimates
     _verdicts: np.ndarray | None
@@ -113,12 +114,13 @@ class Result:
 
     def to_frame(self) -> DataFrame:
         """`solutions` as a pandas data frame, with a column for each variable and each figure."""
-        return to_frame(self.solutions, self._problem.outputs[0])
+        return to_frame(self.solutions, self._objective_name)
 
     def _facts(self, *skipped: str) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in self._FIELDS if name not in skipped}
         problem = self._problem
-        return {"direction": problem.direction, "objective": problem.outputs[0], **facts}
+        names = {"objective": problem.outputs[0], "objective_name": self._objective_name}
+        return {"direction": problem.direction, **names, **facts}
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold, with its words under "summary"."""
@@ -131,7 +133,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        facts = self._facts("solutions")
+        facts = wording.with_own_name(self._facts("solutions"))
         rows = facts.get("finalists") or (
             self._best_rows(10) if self._shared is None else wording.in_order(facts, self.solutions)
         )
@@ -169,7 +171,7 @@ class SelectResult(Result):
 
     def __str__(self) -> str:
         facts = self._facts("solutions") | {"repeatable": self._repeatable}
-        return summaries.of_selection(facts, len(self._table))
+        return summaries.of_selection(wording.with_own_name(facts), len(self._table))
 
 
 @frozen(kw_only=True, slots=False, eq=False, repr=False)
@@ -210,7 +212,8 @@ class OptimizeResult(Result):
         facts = self._facts("solutions") | self._notes
         facts |= {"repeatable": self._repeatable, "fresh_estimates": self._fresh_estimates}
         facts["about_the_past"] = self._about_the_past
-        return summaries.of_optimization(facts, len(self._table), self._problem.space.size)
+        size = self._problem.space.size
+        return summaries.of_optimization(wording.with_own_name(facts), len(self._table), size)
 
 
 def for_notebook(sentences: list[str], *tables: list[list[str]]) -> str:

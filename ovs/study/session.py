@@ -8,7 +8,7 @@ from typing import Any
 
 from ovs import checks
 from ovs.errors import InputError
-from ovs.model.problem import Problem
+from ovs.model.problem import UNNAMED, Problem
 from ovs.sampling.cache import SolutionCache
 from ovs.sampling.engine import Engine
 from ovs.sampling.run import UNLIMITED, RunState
@@ -99,6 +99,7 @@ def effort(run: RunState) -> dict[str, Any]:
     executor, spent = run.executor, run.spent
     return {
         "problem": run.problem,
+        "objective_name": run.problem.objective or executor.objective_name or UNNAMED,
         "seed": run.seed,
         "replications": spent,
         "switches": run.switches,

@@ -34,6 +34,7 @@ class TableResult:
     interrupted: bool
     alpha: float
     warnings: list[str]
+    _objective_name: str
     _problem: Problem
     _table: Replications
 
@@ -46,12 +47,16 @@ class TableResult:
     def _facts(self) -> dict[str, Any]:
         problem = self._problem
         facts = {"kind": self._KIND, "direction": problem.direction, "crn": self._table.paired}
-        facts["objective"] = problem.outputs[0]
+        facts |= {"objective": problem.outputs[0], "objective_name": self._objective_name}
         return facts | {name: getattr(self, name) for name in self._FIELDS}
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that JSON can hold, with its words under "summary"."""
         return {"summary": str(self), **plain(self._facts())}
+
+    def _shown(self, output: str) -> str:
+        """An output's name in words."""
+        return self._objective_name if output == self._table.columns[0] else output
 
     def _sentences(self) -> list[str]:
         raise NotImplementedError

@@ -12,6 +12,7 @@ from ovs.words import counted, percent
 Facts = Mapping[str, Any]
 
 _MOST_NAMED = 5
+_BY_OUTPUT = ("outputs", "changes", "directions", "precision")
 
 
 def describe(solution: Mapping[str, Any]) -> str:
@@ -71,6 +72,23 @@ def effort_in_words(facts: Facts) -> str:
     return (
         f"Used {counted(facts['replications'], 'replication')}{aside}, with seed {facts['seed']}."
     )
+
+
+def with_own_name(facts: Facts) -> Facts:
+    """A result's facts, with the objective under the model's own name if it was left unnamed."""
+    key, name = facts["objective"], facts.get("objective_name", facts["objective"])
+
+    def renamed(value: Any, by_output: bool = False) -> Any:
+        if isinstance(value, list):
+            return [renamed(item) for item in value]
+        if not isinstance(value, Mapping):
+            return value
+        return {
+            name if by_output and inner == key else inner: renamed(item, inner in _BY_OUTPUT)
+            for inner, item in value.items()
+        }
+
+    return facts if name == key else renamed(facts) | {"objective": name}
 
 
 def in_order(facts: Facts, rows: Sequence[Facts]) -> list[Facts]:

@@ -105,7 +105,7 @@ def slowing(x, rng):
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"100/300" not in shown and b"101/300" not in shown:
+        while b"100 of 300" not in shown and b"101 of 300" not in shown:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         result = json.load(process.stdout)

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 import surfaces
 
@@ -90,3 +92,23 @@ def test_random_search_refreshes_what_it_revisits():
 )
 def test_figures_show_what_is_known(value, precision, text):
     assert figure(value, precision) == text
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_unnamed_objective_is_shown_by_the_models_own_name(workers, tmp_path):
+    problem = ovs.Problem(
+        lambda x, rng: {"profit": rng.normal(x["a"]), "wait": 1.0},
+        ovs.Space({"a": range(5)}),
+        direction="maximize",
+        track=["wait"],
+    )
+    for _ in range(2):  # the second time from the store
+        options = {"seed": 1, "workers": workers, "store": tmp_path / "study.db"}
+        result = ovs.optimize(problem, budget=40, baseline={"a": 0}, **options)
+        table = ovs.evaluate(problem, problem.space, baseline=0, **options)
+        assert "Its mean profit is" in str(result)
+        assert "value" not in str(result) + str(table)
+    assert result.to_dict()["objective"] == "value"
+    assert table.difference(4, "profit") == table.difference(4)
+    ovs.write_report([result, table], tmp_path / "page.html")
+    assert "value" not in re.sub("base64[^>]*", "", (tmp_path / "page.html").read_text("utf-8"))

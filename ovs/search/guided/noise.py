@@ -81,7 +81,10 @@ class Noise:
             return np.zeros(1), np.zeros(1)
         rows = rows[records.fitted[rows, measure].argsort(kind="stable")]
         ends = df[rows].cumsum()
-        middles, reach = ends - df[rows] / 2, max(_FEWEST_POOLED_DF, 1.5 * np.sqrt(ends[-1]), _POOLED * ends[-1])
+        middles, reach = (
+            ends - df[rows] / 2,
+            max(_FEWEST_POOLED_DF, 1.5 * np.sqrt(ends[-1]), _POOLED * ends[-1]),
+        )
         first = ends.searchsorted(middles - reach)
         last = np.minimum(ends.searchsorted(middles + reach) + 1, len(rows))
         # Differences of running totals would lose small variances beside huge ones.

@@ -61,7 +61,9 @@ class FrontRecords(Records):
         rows = np.flatnonzero(violations <= violations.min())
         return rows[unbeaten(values[np.ix_(rows, self.goals)])]
 
-    def volume(self, values: np.ndarray, margin: float = MARGIN, least: float = 0.01) -> Hypervolume:
+    def volume(
+        self, values: np.ndarray, margin: float = MARGIN, least: float = 0.01
+    ) -> Hypervolume:
         """Of the front of `values`, whose extent counts as at `least` that share of the spread of
         the first solutions, which lie all over the space."""
         goals = values[:, self.goals]

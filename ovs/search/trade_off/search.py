@@ -104,7 +104,9 @@ class FrontSearch:
         values[known] = records.means[np.ix_(seen[seen >= 0], self._noise.exact)]
         front = records.front(values)
         goals = np.ix_(front, records.goals)
-        front = front[worth_their_price(values[goals], errors[goals] * ~self._noise.exact[records.goals])]
+        front = front[
+            worth_their_price(values[goals], errors[goals] * ~self._noise.exact[records.goals])
+        ]
         chosen = records.volume(values[front]).best_subset(
             values[front][:, records.goals], most, _LEAST_GAIN
         )
@@ -153,7 +155,9 @@ class FrontSearch:
         if not n:
             return centres[:0]
         changed = domain.owners == rng.choice(domain.owners, (n, 1))
-        points = np.where(changed, domain.sample(rng, n), centres[rng.integers(len(centres), size=n)])
+        points = np.where(
+            changed, domain.sample(rng, n), centres[rng.integers(len(centres), size=n)]
+        )
         return domain.repair(points, rng)
 
     def _climb(self, rounds: int) -> None:
