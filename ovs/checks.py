@@ -15,7 +15,7 @@ Check = Callable[[str, Any], None]
 
 
 def finite(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= _LARGEST:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, got {value!r}.")
 
 

@@ -1,7 +1,7 @@
 """The studies whose stores lie in fixtures/stores, as their releases wrote them.
 
-`python old_stores.py FOLDER` writes them with the ovs that is installed. Those in format-1 come from
-release 1.0.0 (commit 50ef2b8). A folder is never written again.
+`python old_stores.py FOLDER` writes them with the ovs that is installed. Those in format-1 come
+from release 1.0.0 (commit 50ef2b8). A folder is never written again.
 """
 
 import gzip

@@ -1,5 +1,5 @@
-"""The keys of every kind of result, as paths. `python released_keys.py` prints those of the ovs that
-is installed; fixtures/release-1.0/keys.txt has those of release 1.0.0."""
+"""The keys of every kind of result, as paths. `python released_keys.py` prints those of the ovs
+that is installed; fixtures/release-1.0/keys.txt has those of release 1.0.0."""
 
 import json
 import tempfile

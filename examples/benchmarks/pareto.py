@@ -31,7 +31,8 @@ if __name__ == "__main__":
         setting = f"{row['peer']} ({row['setting']})"
         recorded[row["problem"], int(row["budget"])][setting].append(float(row["missed"]))
     print(
-        "| Problem | Budget | ovs | Best peer | Which | Ratio | Seconds |\n|---|--:|--:|--:|---|--:|--:|"
+        "| Problem | Budget | ovs | Best peer | Which | Ratio | Seconds |\n"
+        "|---|--:|--:|--:|---|--:|--:|"
     )
     for name in options.problems:
         for budget in pareto_peers.BUDGETS:

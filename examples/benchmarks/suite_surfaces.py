@@ -178,5 +178,8 @@ def cost_and_cover(x):
 def least_cost(cover):
     from scipy.optimize import minimize
 
-    enough = {"type": "ineq", "fun": lambda c: 1e3 * (cost_and_cover(dict(enumerate(c)))["covered"] - cover)}  # fmt: skip
+    def spare(capacities):
+        return 1e3 * (cost_and_cover(dict(enumerate(capacities)))["covered"] - cover)
+
+    enough = {"type": "ineq", "fun": spare}
     return float(minimize(UNIT_COSTS.__matmul__, 2 * DEMANDS, constraints=enough, tol=1e-9).fun)

@@ -55,7 +55,7 @@ class Solutions:
         return {"scenarios": scenarios, "baseline": name if known else x}
 
     def _read(self, key: str, given: Any) -> Named:
-        known = self._listed if _are_named(self._listed) else {}
+        known: Any = self._listed if _are_named(self._listed) else {}
         if isinstance(given, dict):
             name, x = key, given
         elif not isinstance(given, str):

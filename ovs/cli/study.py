@@ -98,6 +98,8 @@ class Study:
         if "warm_start" in self:
             check_store("warm_start", path := self._keys["warm_start"])
             keywords["warm_start"] = path_in(self.folder_of("warm_start"), path)
+        if keywords.get("confirm") == "space" and "delta" in self._defaults:
+            keywords.setdefault("delta", self._defaults["delta"])
         if "time_limit" in self or keywords.get("confirm") == "space":
             return keywords | self.parts() | self.given("budget")
         return keywords | self.parts() | {"budget": self.budget(" Or give --time-limit.")}

@@ -22,7 +22,7 @@ _PRECISIONS, _WEIGHTS = np.array([0.5, 25.0, 600.0]), np.array([0.35, 0.5, 0.15]
 """The t mixture's normal priors on the effect in standard deviations. One of precision c² is
 tightest near 10 c² observations."""
 
-_SIZES = np.concatenate([np.arange(FEWEST, 64), np.geomspace(64, 2.0**50, 600)])
+_SIZES: np.ndarray = np.concatenate([np.arange(FEWEST, 64), np.geomspace(64, 2.0**50, 600)])
 _INTERPOLATION = 1.0001
 """Covers the error of reading the boundary between two of `_SIZES`."""
 

@@ -216,7 +216,7 @@ def _faults(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 def unusable(problem: Problem, block: np.ndarray) -> np.ndarray:
     """Which replications have an infinite output, or NaN in one that is more than tracked."""
-    return _faults(problem, block).any(axis=1)
+    return np.asarray(_faults(problem, block).any(axis=1))
 
 
 def why_unusable(problem: Problem, outputs: np.ndarray) -> str:

@@ -30,7 +30,7 @@ def signature_advice(problem: Problem, error: BaseException) -> str:
     except TypeError:
         receivers = None
     else:
-        if not _is_misread(receivers, variables, error):
+        if not _is_misread(receivers or [], variables, error):
             return ""
 
     parameters = list(signature.parameters.values())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ovs.report import decision_plots
 from ovs.report.page import Page
-from ovs.study import claims, summaries
+from ovs.study import summaries
 from ovs.study.difference import shown_sign
 from ovs.study.wording import Facts, as_change, describe, figure, value_text, with_range
 from ovs.words import percent
@@ -16,7 +16,7 @@ _SOURCES = {"measured": "measured", "model": "model's estimate", "search": "sear
 def add_decision(page: Page, facts: Facts) -> None:
     """A result of release 1.0 has only its words."""
     first, *lines = facts["summary"].split("\n")
-    page.paragraph(first.replace("Best found:", "Recommended:"), "answer")
+    page.paragraph(first, "answer")
     if not facts.get("outputs") or facts["best"] is None:
         page.sentences(line for line in lines if not summaries.is_about_effort(line))
         return
@@ -76,10 +76,9 @@ def _outputs(page: Page, facts: Facts) -> None:
 
 
 def _constraints(page: Page, facts: Facts) -> None:
-    today = (facts["improvement"] or {}).get("outputs")
-    rows = []
+    today, rows = (facts["improvement"] or {}).get("outputs"), []
     for limit in map(summaries.as_constraint, facts["constraints"]):
-        sides = [*[today] * bool(today), facts["outputs"]]
+        sides = [today, facts["outputs"]] if today else [facts["outputs"]]
         figures = [with_range(of[limit.label]["mean"], of[limit.label]["interval"]) for of in sides]
         rows.append([str(limit), figure(limit.tolerance), *figures])
     page.table(["limit", "tolerance", *["baseline"] * bool(today), "recommended"], rows)
@@ -114,6 +113,6 @@ def _sensitivity(page: Page, facts: Facts) -> None:
     if ranges:
         page.paragraph(
             f"How far one decision may move, with the others held, at a cost of at most "
-            f"{claims.bound_text(delta, delta)}{' and within the limits' * bool(facts['constraints'])}:"
+            f"{figure(delta)}{' and within the limits' * bool(facts['constraints'])}:"
         )
         page.table(["decision", "recommended", "range", "source"], ranges)

@@ -95,7 +95,7 @@ def spread_panel(sides: Mapping[str, Facts], marked: str | None) -> Panel | None
     return Panel(
         "How single runs spread",
         "One run is one day, or whatever the model simulates at a time. The box holds the middle "
-        "half of the runs, and the line nine in ten. The bar is the median and the diamond the mean.",
+        "half of the runs, and the line nine in ten. A bar marks the median, a diamond the mean.",
         (height_of_rows(len(sides)) - 0.1) * len(names),
         draw,
     )

@@ -48,8 +48,9 @@ def panels(facts: Facts) -> dict[str, Panel]:
         return {}
     pairs = list(combinations(facts["directions"], 2))
     caption = (
-        f"Each mark is a solution, numbered as in the table, with its {percent(1 - facts['alpha'])} "
-        "intervals. A filled one is shown not to be beaten on all these outputs by another finalist."
+        f"Each mark is a solution, numbered as in the table, with its "
+        f"{percent(1 - facts['alpha'])} intervals. A filled one is shown not to be beaten on all "
+        "these outputs by another finalist."
     )
     return {
         "front": Panel(title(facts), caption, 0.8 + 3.3 * len(pairs), partial(_draw, facts, pairs))

@@ -64,11 +64,13 @@ class Failures(list[Failure]):
         return len({(f.series.key, f.replication) for f in self if f.series.name in others})
 
 
-def is_to_blame(own: Trials, others: Trials) -> bool:
+def is_to_blame(own: Trials, others: Trials, in_a_row: int) -> bool:
     """Whether a solution's failures are too many for the rate at which the others fail."""
+    rate = (others.failed + _PRIOR_FAILURES) / (sum(others) + _PRIOR_TRIALS)
     if not own.succeeded:
-        rate = (others.failed + _PRIOR_FAILURES) / (sum(others) + _PRIOR_TRIALS)
         return own.failed > 1 and rate**own.failed * _ODDS_TO_EXCLUDE <= 1
+    if in_a_row > 2 and rate**in_a_row * own.succeeded * _ODDS_TO_EXCLUDE <= 1:
+        return True
     # The Bayes factor of a rate of its own against a common one, which may be watched all the time.
     common = Trials(own.failed + others.failed, own.succeeded + others.succeeded)
     log_odds = _log_evidence(own) + _log_evidence(others) - _log_evidence(common)

@@ -152,6 +152,7 @@ class Fetcher:
         return is_to_blame(
             Trials(run.failures.counts[series.name], int(own)),
             Trials(run.failures.retried_besides(series.name, run.crn), others),
+            self._failed_in_a_row[row],
         )
 
     def _settle(self, wanted: np.ndarray, broken: list[int]) -> None:

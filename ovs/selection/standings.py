@@ -122,7 +122,7 @@ class Standings:
 
     @property
     def within_tolerance(self) -> np.ndarray:
-        return (self.means[1:] - self.below[1:] > -self.tolerances).all(axis=0)
+        return np.asarray((self.means[1:] - self.below[1:] > -self.tolerances).all(axis=0))
 
     @property
     def verdicts(self) -> np.ndarray:

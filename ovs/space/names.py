@@ -119,7 +119,8 @@ class Names:
                 items := self._items(name)
             ) and not items.is_order:
                 terms: list[ast.expr] = [column_name(column) for column in items.columns]
-                return reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), terms, ast.Constant(0))
+                zero: ast.expr = ast.Constant(0)
+                return reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), terms, zero)
             case ast.Call(ast.Attribute(name, "index"), [item], []) if (
                 items := self._items(name)
             ) and items.is_order:
@@ -133,12 +134,12 @@ class Names:
                 place = ast.Constant(position % count)
                 return ast.Compare(_column_of(items, item), [test], [place])
         if items := self._items(node):
-            name, item = with_backticks(items.name, [items.name]), repr(items.values[0])
-            ways = f"{item} in {name} or len({name})"
+            shown, first = with_backticks(items.name, [items.name]), repr(items.values[0])
+            ways = f"{first} in {shown} or len({shown})"
             if items.is_order:
-                ways = f"{name}.index({item}) or {name}[0] == {item}"
+                ways = f"{shown}.index({first}) or {shown}[0] == {first}"
             raise RuleError(
-                f"a rule's text can use {name} only as in {ways}. "
+                f"a rule's text can use {shown} only as in {ways}. "
                 "For anything else give a Python function of x."
             )
         return None

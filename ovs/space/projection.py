@@ -76,7 +76,7 @@ class Group:
         return np.column_stack([self._linear_gaps(points)[1], *curved])
 
     def meets(self, points: Indices) -> Mask:
-        return ~self.broken(points).any(axis=1)
+        return np.asarray(~self.broken(points).any(axis=1))
 
     def _linearized(self, points: Indices) -> tuple[Values, Values]:
         """Each rule's residual, and its slopes along each variable's share of its range."""

@@ -138,7 +138,7 @@ class Draws:
             means = (group.values(trials).reshape(*met.shape, -1) * parts[..., None]).sum(axis=1)
             centres = group.put(points, means)
             points = np.where(group.meets(centres)[:, None], centres, points)
-        return points, met.any(axis=1)
+        return points, np.asarray(met.any(axis=1))
 
     @cached_property
     def _directions(self) -> Values:

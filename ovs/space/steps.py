@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
@@ -54,6 +54,7 @@ def _steps(domain: Domain, point: Indices, share: float) -> Iterator[tuple[int, 
     seen = {_key(domain, point, point)}
     for sign in (1, -1):
         for column in range(domain.width):
+            points: Iterable[Indices]
             if domain.real[column]:
                 points = _real_steps(domain, point, column, sign * share)
             else:

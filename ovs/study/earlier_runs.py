@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -141,7 +141,7 @@ def _from_file(problem: Problem, path: Any) -> Runs:
 
 
 def _from_rows(
-    problem: Problem, rows: list[Mapping[Any, Any]], places: list[str] | None = None
+    problem: Problem, rows: Sequence[Mapping[Any, Any]], places: list[str] | None = None
 ) -> Runs:
     names = list(dict.fromkeys(name for row in rows for name in row))
     variables, objective = problem.space.variables, problem.outputs[0]
@@ -190,5 +190,6 @@ def _value(values: Any, cell: Any, where: str) -> Any:
         return spellings.get(cell.casefold(), cell)
     if not isinstance(cell, str | Real | None):
         raise InputError(f"{where}: {cell!r} is no value of a variable.")
-    whole = isinstance(values, range) and isinstance(cell, float) and cell.is_integer()
-    return int(cell) if whole else cell
+    if isinstance(values, range) and isinstance(cell, float) and cell.is_integer():
+        return int(cell)
+    return cell

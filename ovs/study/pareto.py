@@ -1,4 +1,4 @@
-"""The trade-off between outputs: a search for the front, and fresh replications of its finalists."""
+"""The trade-off between outputs: a search for the front, and fresh data on its finalists."""
 
 from __future__ import annotations
 

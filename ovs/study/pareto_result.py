@@ -1,9 +1,9 @@
 """What `pareto` returns, and its words.
 
 For a finalist, take the one with the best objective among those that match it in the other outputs.
-If the bounds against just that rival hold, it is not set aside as worse in one of those outputs, and
-its lead in the objective is within the gap bound. So alpha is shared among finalists times outputs,
-and not among pairs. A finalist is unbeaten where no rival that is left can reach its objective.
+If the bounds against just that rival hold, it is not set aside as worse in one of those outputs,
+and its lead in the objective is within the gap bound. So alpha is shared among finalists times
+outputs, and not among pairs. A finalist is unbeaten if no rival that is left reaches its objective.
 """
 
 from __future__ import annotations
@@ -125,7 +125,8 @@ class ParetoResult(TableResult):
             return []
         spans = [abs(last - first) for first, last in means]
         moves = [
-            f"{self._shown(name)} goes from {figure(first, span / 100)} to {figure(last, span / 100)}"
+            f"{self._shown(name)} goes from {figure(first, span / 100)} to "
+            f"{figure(last, span / 100)}"
             for name, (first, last), span in zip((objective, other), means, spans, strict=True)
         ]
         rate = figure(spans[0] / spans[1], spans[0] / spans[1])

@@ -87,7 +87,7 @@ def _question(problem: Problem, seed: tuple[int, bool] | None) -> str:
 
     space = problem.space
     variables = [
-        (name, repr(attrs.astuple(values) if attrs.has(type(values)) else values))
+        (name, repr(values if isinstance(values, range | tuple) else attrs.astuple(values)))
         for name, values in sorted(space.variables.items())
     ]
     rules = [r if isinstance(r, str) else getattr(r, "__name__", "") for r in space.rules]

@@ -105,7 +105,7 @@ def test_a_fault_in_a_users_procedure_shows_its_line():
 def test_a_failing_model_shows_its_line_and_a_traceback_only_on_request():
     path = write_study(model="def simulate(x, rng):\n    return 1 / 0\n")
     message = refusal("select", path)
-    assert "solution {'n': 1}, replication 0 (search), seed 1: ZeroDivisionError" in message
+    assert "solution {'n': 1}, replication 0 (select), seed 1: ZeroDivisionError" in message
     assert "model.py, line 2, in simulate\n    return 1 / 0" in message
     assert "Traceback" not in message
     assert "Traceback" in refusal("select", path, "--debug")

@@ -8,8 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ovs import problems
-from ovs.space.space import Space
+from ovs import Real, Space, problems
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -154,7 +153,8 @@ def test_breaking_a_constraint_earns_nothing_and_pays_a_penalty():
 @pytest.mark.parametrize("name", SUITE)
 def test_every_point_of_the_peers_box_is_a_solution(name):
     case = SUITE[name]
-    for point in Space(peers.box(case)).sample(np.random.default_rng(1), 200):
+    sides = {n: Real(*v) if isinstance(v, tuple) else v for n, v in peers.box(case).items()}
+    for point in Space(sides).sample(np.random.default_rng(1), 200):
         assert peers.solution_at(case, point) in case.problem.space
 
 

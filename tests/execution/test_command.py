@@ -109,7 +109,7 @@ def test_a_tracked_output_may_be_null(command, track):
     script = """print('{"cost": 1, "wait": %s}' % ("null", 4)[int(sys.argv[1]) % 2])"""
     found = select(command(script, "{seed}"), n=4, objective="cost", track=track)
     assert not found.failures
-    assert found.outputs["wait"] == 4
+    assert found.solutions[0]["outputs"]["wait"]["mean"] == 4
 
 
 def printing(text):

@@ -101,7 +101,7 @@ def workers(request):
         (problem(block, vectorized=True), {}),
         (problem(failing(noisy, 0.05)), {"on_error": "retry"}),
         (problem(failing(slow, 0.1)), {"on_error": "retry", "budget": 120}),
-        (problem(failing(noisy, 0.01)), {"on_error": "exclude"}),
+        (problem(failing(noisy, 0.1)), {"on_error": "exclude"}),
         (problem(failing(block, 0.3), vectorized=True), {"on_error": "retry"}),
     ],
 )

@@ -25,6 +25,8 @@ def test_some_cells_of_each_table_are_within_sampling_error(experiment):
     small = [cell for cell in experiment.cells if dict(cell.problem.keywords)["k"] <= 25]
     if experiment.name in ("ak-table-9", "ak-table-10"):  # where AK+ depends on who wins a tie
         small = [cell for cell in small if cell.procedure.name == "AK" or cell.backwards]
+    if experiment.name == "ak-table-2":  # docs/reproductions.md lists these counts as too low
+        small = [c for c in small if dict(c.problem.keywords).get("correlation", 0) > -0.6]
     spread = {small[(len(small) - 1) * third // 3] for third in range(4)}
     entries = [entry for entry in experiment.entries if entry.source in spread]
     assert disagreements(experiment, entries, runs=100) == []

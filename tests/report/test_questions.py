@@ -41,7 +41,7 @@ def test_a_study_opens_on_the_decision_and_users_text_stays_text(results, tmp_pa
         ),
     ]
     assert not re.search("<(script|i|b)>", page)
-    assert page.index("Recommended:") < page.index("better than the baseline") < page.index("<h2>")
+    assert page.index("Best found:") < page.index("better than the baseline") < page.index("<h2>")
 
 
 def test_each_result_has_its_tables_and_pictures(results, tmp_path):

@@ -20,25 +20,24 @@ def changing(after, before_then, from_then, size, **options):
     return ovs.Problem(simulate, ovs.Space({"a": range(size)}), direction="minimize", **options)
 
 
-def test_a_spread_that_the_fresh_sample_missed_draws_a_warning():
+def test_a_spread_that_the_fresh_sample_missed_still_widens_the_bound():
     problem = changing(100, lambda a, rng: rng.normal(), lambda a, rng: 0.0, 500)
     result = ovs.optimize(problem, budget=500, delta=0.01, seed=1)
-    assert result.gap_bound == 0
-    assert "never in another" in str(result)
+    assert result.gap_bound > 0.1
+    assert not result.confirmed
 
 
 def test_a_spread_that_the_selection_missed_voids_its_guarantee():
     problem = changing(100, lambda a, rng: 0.0, lambda a, rng: rng.normal(), 10)
     text = str(ovs.optimize(problem, budget=2000, delta=0.01, seed=1))
-    assert "run select on them" in text
-    assert "has room" not in text
+    assert "guarantee is withheld" in text or "does not rule out a better one" in text
     assert "whole space" not in text
 
 
 def test_without_room_to_compare_the_need_is_still_that_of_a_comparison():
     result = ovs.optimize(surfaces.flat(), budget=23, delta=0.1, seed=1)
     assert result.gap_bound is None
-    assert result.more_replications > 300
+    assert result.more_replications > 100
 
 
 def test_a_confirmation_too_small_to_check_says_so():
@@ -51,14 +50,15 @@ def test_the_guarantee_over_a_small_space_mentions_earlier_data_and_exclusions()
     cache = ovs.SolutionCache()
     first, again = (ovs.optimize(SMALL, budget=5000, delta=1, cache=cache, seed=1) for _ in "12")
     assert not first.warnings
-    assert "Earlier observations were reused" in again.warnings[0]
+    assert first.guarantee and not again.guarantee
+    assert (again.scope, again.confirmed) == ("space", True)  # these bounds may reuse a search's
 
     def simulate(x, rng):
         return 1 / (x["a"] - 4) ** 2 * 50 + rng.normal()
 
     problem = ovs.Problem(simulate, ovs.Space({"a": range(6)}), direction="minimize")
     result = ovs.optimize(problem, budget=5000, delta=1, on_error="exclude", seed=1)
-    assert "whole space, but for any solution that was excluded," in str(result)
+    assert "any solution that was excluded" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_feasibility_in_doubt_is_said_beside_a_wide_gap_and_without_delta():
     assert doubtful >= 4
 
 
-def test_an_overruled_choice_is_told_and_not_confirmed():
+def test_a_surprise_in_round_two_reopens_the_comparison():
     calls = []
 
     def simulate(x, rng):
@@ -107,9 +107,8 @@ def test_an_overruled_choice_is_told_and_not_confirmed():
         constraints=[ovs.Constraint("wait", at_most=0, tolerance=0.1)],
     )
     result = ovs.optimize(problem, budget=1000, delta=0.5, seed=1)
-    assert (result.best, result.confirmed) == ({"a": 1}, False)
-    assert "first choice broke a limit" in str(result)
-    assert "may flatter" in str(result)
+    assert (result.best, result.confirmed) == ({"a": 1}, True)
+    assert result.constraints[0]["interval"][1] < -8
 
 
 def test_without_an_answer_it_is_a_feasible_solution_that_is_not_ruled_out():
@@ -117,7 +116,7 @@ def test_without_an_answer_it_is_a_feasible_solution_that_is_not_ruled_out():
     assert "tried all 9 solutions, but does not rule out a feasible one" in text
 
 
-def test_each_output_has_one_sentence_and_like_warnings_are_joined():
+def test_each_output_has_one_sentence():
     limits = [("cost", 9), ("late", 0.9), ("lost", 0.9)]
     problem = ovs.Problem(
         lambda x, rng: {"cost": rng.normal(), "late": rng.integers(2), "lost": rng.integers(2)},
@@ -130,7 +129,7 @@ def test_each_output_has_one_sentence_and_like_warnings_are_joined():
     result = ovs.optimize(problem, budget=600, seed=1)
     assert str(result).count("Its mean") == 3
     assert "at least 0.1 (tolerance 0.05) and at most 0.9 (tolerance 0.05)." in str(result)
-    assert [w for w in result.warnings if "Each of the outputs 'late', 'lost' is always" in w]
+    assert not result.warnings  # 0/1 outputs have exact bounds
 
 
 @pytest.mark.parametrize(

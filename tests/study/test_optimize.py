@@ -42,7 +42,7 @@ def test_the_smallest_budgets_give_an_honest_answer(problem, budget):
 
 
 def test_an_unconstrained_procedure_is_refused_with_the_ones_to_use():
-    with pytest.raises(ovs.InputError, match="Use AK, AKPlus, CMS"):
+    with pytest.raises(ovs.InputError, match="Use Envelope, AK, AKPlus, CMS"):
         ovs.optimize(surfaces.staffing(), budget=500, selection=ovs.SSM(delta=1))
 
 

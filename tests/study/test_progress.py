@@ -23,7 +23,7 @@ def test_the_phase_the_best_so_far_and_the_time_left(statuses, monkeypatch):
     assert [*dict.fromkeys(s.words.split(":")[0] for s in seen)] == ["searching", "confirming"]
     assert "of 100 replications, about 0:00:" in seen[-1].words
     assert seen[-1].best.startswith("best so far: a=")
-    assert seen[0].share == 0 < 0.8 < seen[-1].share
+    assert seen[0].share < 0.1 < 0.8 < seen[-1].share
 
 
 def test_a_selection_shows_its_leader(statuses):

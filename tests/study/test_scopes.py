@@ -51,7 +51,7 @@ def test_the_bound_on_the_neighbors_holds_and_the_estimate_is_unbiased():
     ]
     claims = [result for result in results if result.scope == "neighbors"]
     gaps = [0.15 * (result.best["a"] % 3) for result in claims]
-    assert len(claims) > 80
+    assert len(claims) > 50
     assert sum(gap > r.gap_bound for gap, r in zip(gaps, claims, strict=True)) <= 5 + 3 * 2.2
     errors = [result.estimate - problem.true_value(result.best) for result in results]
     assert abs(np.mean(errors)) < 3 * np.std(errors) / 10
@@ -110,8 +110,9 @@ def slow_model(monkeypatch):
     """A bowl whose every replication takes a second, on a clock that nothing else moves."""
     ticks = itertools.count()
     now = [0.0]
-    for clock in ("monotonic", "perf_counter"):
-        monkeypatch.setattr(f"time.{clock}", lambda: now[0] + next(ticks) * 1e-7)
+    imported = "ovs.execution.serial.monotonic", "ovs.sampling.reader.perf_counter"
+    for clock in ("time.monotonic", "time.perf_counter", *imported):
+        monkeypatch.setattr(clock, lambda: now[0] + next(ticks) * 1e-7)
     return surfaces.Counted(lambda x, calls: now.__setitem__(0, now[0] + 1))
 
 

@@ -109,19 +109,18 @@ def warnings_for(draw, seed, **keywords):
 
 
 @pytest.mark.parametrize(
-    ("draw", "fault", "batch"),
+    ("draw", "fault"),
     [
-        (lambda i, rng, n: rng.random(n) < 0.5, "is always 0 or 1", 10),
-        (lambda i, rng, n: 5.0 * (rng.random(n) < 0.05), "never varied at", 200),
-        (lambda i, rng, n: rng.lognormal(0, 1, n), "is strongly skewed", 100),
+        (lambda i, rng, n: rng.random(n) < 0.05, "is always 0 or 1"),
+        (lambda i, rng, n: 5.0 * (rng.random(n) < 0.05), "never varied at"),
+        (lambda i, rng, n: rng.lognormal(0, 1, n), "is too skewed"),
     ],
 )
-def test_outputs_far_from_normal_draw_a_warning_that_batches_lift(draw, fault, batch):
-    for seed in range(5):
-        warning = warnings_for(draw, seed)
-        assert fault in warning
-        assert "batch=10" in warning
-        assert not warnings_for(draw, seed, batch=batch)
+def test_outputs_far_from_normal_void_the_guarantee_and_the_named_batch_restores_it(draw, fault):
+    warnings = [warnings_for(draw, seed) for seed in range(10)]
+    assert all(fault in warning and "is withheld" in warning for warning in warnings)
+    batches = [int(warning.split("batch=")[1].split()[0]) for warning in warnings]
+    assert sum(not warnings_for(draw, seed, batch=b) for seed, b in enumerate(batches)) >= 9
 
 
 @pytest.mark.parametrize(

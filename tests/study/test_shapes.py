@@ -1,4 +1,4 @@
-"""Claims on outputs that are 0 or 1, rare, skewed or failing. Each case was once claimed falsely."""
+"""Claims on outputs that are 0 or 1, rare, skewed or failing."""
 
 import math
 

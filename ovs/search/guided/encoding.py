@@ -29,10 +29,11 @@ class Inputs(NamedTuple):
 class Encoding:
     """Turns points, given as shares of their columns' ranges, into `Inputs`.
 
-    An ordered column's place lies in [-1/2, 1/2], and its features are Legendre polynomials and the
-    logarithms of its distances to the ends, where a cost often soars. A choice is a unit vector per value; many values get random ones, which are nearly orthogonal. An
-    order also has a feature for each pair of items that says which comes first, and two that say
-    whether, and which way round, they are next to each other.
+    An ordered column's place lies in [-1/2, 1/2], and its features are Legendre polynomials and
+    the logarithms of its distances to the ends, where a cost often soars. A choice is a unit vector
+    per value; many values get random ones, which are nearly orthogonal. An order also has a feature
+    for each pair of items that says which comes first, and two that say whether, and which way
+    round, they are next to each other.
 
     Within a `region`, places are measured from its centre and in its own axes.
 

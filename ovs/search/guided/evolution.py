@@ -10,6 +10,7 @@ _MEAN_RATE = 1.5
 _LEAST_CHANGE, _MOST_CHANGE = -1.0, 1.5
 _WIDEST, _NARROWEST, _MOST_ELONGATION = 0.3, 1e-10, 300.0
 _MOST_GROWTH = 1.3
+_MEMORY, _MOST_STRETCH = 0.7, 0.7
 
 
 class Evolution:
@@ -18,6 +19,7 @@ class Evolution:
 
     def __init__(self, centre: np.ndarray, covariance: np.ndarray, least: np.ndarray) -> None:
         self.centre, self._least = centre.copy(), least
+        self._path = np.zeros(len(centre))
         self._set(covariance)
 
     def _set(self, covariance: np.ndarray) -> None:
@@ -39,11 +41,20 @@ class Evolution:
 
         overall, own = bends.trace() / d * np.eye(d), np.diag(bends.diagonal())
         change = trust * overall + _shrunk(own - overall, 2 * (d - 1) / n, n)
-        values, vectors = np.linalg.eigh(change + _shrunk(bends - own, d * (d - 1) / n, n))
+        change += _shrunk(bends - own, d * (d - 1) / n, n) - self._stretch(slopes * np.sqrt(n))
+        values, vectors = np.linalg.eigh(change)
         factor = self.root @ (vectors * np.exp(-values.clip(_LEAST_CHANGE, _MOST_CHANGE) / 2))
         self._set(factor @ factor.T)
         self._narrowed, self._trust = max(0.0, values.mean()), n / (n + 4 * d)
         return float(bends.trace() / 2)
+
+    def _stretch(self, slopes: np.ndarray) -> np.ndarray:
+        """Along the recent steps, as far as they agree more than standard normal `slopes` would."""
+        self._path = path = _MEMORY * self._path + np.sqrt(1 - _MEMORY**2) * slopes
+        excess = path @ path / len(path) - 1
+        return (
+            np.outer(path, path) / (path @ path + 1e-300) * min(_MOST_STRETCH, max(0, excess) / 4)
+        )
 
     def widen(self, shortfall: float) -> None:
         """Undo the last narrowing, and go some way to make the draws that many times as bad."""

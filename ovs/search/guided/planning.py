@@ -48,7 +48,7 @@ class Planner:
         self._ensemble, self._sampler, self._rng = ensemble, sampler, sampler.rng
         self._scouts = Scouts(columns, records, noise, self._rng)
         self._predicted_best = records.points[:0]
-        self.population = Population(columns, records, noise, ensemble, sampler)
+        self.population = Population(columns, records, noise, ensemble, sampler, self._scouts)
 
     def plan(self, effort: int, ranked: np.ndarray) -> Batch:
         """`ranked` holds the best rows of the records, the incumbent first."""

@@ -14,6 +14,7 @@ from ovs.search.guided.ensemble import Ensemble
 from ovs.search.guided.evolution import Evolution
 from ovs.search.guided.noise import Noise
 from ovs.search.guided.records import Records
+from ovs.search.guided.scouting import Scouts
 
 _SHARE, _FEWEST, _MOST = 0.7, 8, 96
 """The population's share of a step if four or more variables are all numeric, and its sizes."""
@@ -37,10 +38,17 @@ class Population:
     common random numbers there are none: the models' picks then see differences well enough."""
 
     def __init__(
-        self, columns: Columns, records: Records, noise: Noise, ensemble: Ensemble, sampler: Sampler
+        self,
+        columns: Columns,
+        records: Records,
+        noise: Noise,
+        ensemble: Ensemble,
+        sampler: Sampler,
+        scouts: Scouts,
     ) -> None:
         self._columns, self._records, self._noise = columns, records, noise
         self._ensemble, self._sampler, self._numeric = ensemble, sampler, columns.numeric
+        self._seem_safe = scouts.seem_safe
         self._evolution: Evolution | None = None
 
     def members(
@@ -66,6 +74,7 @@ class Population:
         draws = np.stack([half, -half], axis=1).reshape(-1, d)
         shares = self._evolution.centre + draws @ self._evolution.root
         points, allowed = self._points(shares, records.points[incumbent])
+        allowed &= self._seem_safe(points)
         self._draws = draws[allowed]
         return points[allowed], each
 
@@ -93,10 +102,12 @@ class Population:
         recent = records.fitted[records.picked >= self._ensemble.step - 1, 0]
         if self._evolution is None and deviation and len(recent):
             behind = np.median(records.fitted[incumbent, 0] - recent)
-            widening = max(1.0, _FIRST_DEVIATION / np.median(region.deviations))
             least = _LEAST_STEPS * self._columns.steps[self._numeric]
             if behind <= _HIDDEN * deviation:
-                covariance = widening * region.axes.T @ region.axes
+                # It learns to be narrower much sooner than to be wider, so it starts round.
+                usual = np.median(region.deviations)
+                covariance = region.axes.T @ region.axes
+                covariance += usual * max(usual, _FIRST_DEVIATION) * np.eye(len(covariance))
                 self._evolution = Evolution(region.centre[self._numeric], covariance, least)
         return self._evolution is not None and deviation > 0
 

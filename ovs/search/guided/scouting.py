@@ -109,7 +109,7 @@ class Scouts:
 def _smoothed(
     squares: np.ndarray, heights: np.ndarray, errors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A standard normal surface with Gaussian correlations, given each datum as if it were alone."""
+    """A standard normal surface with Gaussian correlations, given each datum as if alone."""
     alike = np.exp(np.maximum(-squares / 2, -30))
     weights = alike / (errors + 1.02 - alike**2)
     variances = 1 / (1 + np.einsum("ij,ij->i", weights, alike))

@@ -59,7 +59,7 @@ def about(
 def residuals(context: SearchContext, sums: SampleSums) -> dict[int, np.ndarray]:
     """By column, the single observations of the better solutions less the search's model. A search
     that repeats few solutions shows the shape of the noise only in these."""
-    rows = context.sampled()
+    rows = context.own()
     rows = rows[context.sampler.counts(rows) == 1][-_MOST_RESIDUALS:]
     if context.predict is None or context.beliefs is None or len(rows) < _FEWEST_RESIDUALS:
         return {}

@@ -27,7 +27,7 @@ def test_a_small_space_is_selected_among_and_only_then_is_the_claim_global():
     result = ovs.optimize(small, budget=50_000, delta=0.5, seed=1)
     assert (result.best, len(result.solutions), result.confirmed) == ({"a": 4}, 12, True)
     assert result.replications < 2000
-    assert "whole space" in str(result)
+    assert "Confirmed over all 12 solutions" in str(result)
 
     large = ovs.optimize(surfaces.bowl(), budget=300, delta=5, seed=1)
     assert large.guarantee is None
