@@ -52,9 +52,8 @@ class Evolution:
         """Along the recent steps, as far as they agree more than standard normal `slopes` would."""
         self._path = path = _MEMORY * self._path + np.sqrt(1 - _MEMORY**2) * slopes
         excess = path @ path / len(path) - 1
-        return (
-            np.outer(path, path) / (path @ path + 1e-300) * min(_MOST_STRETCH, max(0, excess) / 4)
-        )
+        stretch = min(_MOST_STRETCH, max(0, excess) / 4)
+        return stretch * np.outer(path, path) / (path @ path + 1e-300)
 
     def widen(self, shortfall: float) -> None:
         """Undo the last narrowing, and go some way to make the draws that many times as bad."""

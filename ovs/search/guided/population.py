@@ -22,7 +22,7 @@ _SHARE, _FEWEST, _MOST = 0.7, 8, 96
 _HIDDEN = 4.0
 """It begins once the recent picks are within this many noise deviations of the incumbent."""
 
-_FALL_AT = 1000
+_FALL_AT = 3000
 """With four variables and at this effort, members should fall one noise deviation short of the
 centre. Nearer ones show less, and farther ones show the surface's skew."""
 
@@ -67,7 +67,7 @@ class Population:
         ):
             return records.points[:0], 1
         assert self._evolution is not None
-        self._wanted = deviation * np.sqrt(d / 4) * np.cbrt(_FALL_AT / max(effort, _FALL_AT / 4))
+        self._wanted = deviation * np.sqrt(d / 4) * np.cbrt(_FALL_AT / max(effort, _FALL_AT / 8))
         self._follow(self._evolution, best, records.points[incumbent])
         each = -(-size // _MOST)
         half = self._sampler.rng.standard_normal((size // each // 2, d))
