@@ -20,7 +20,7 @@ from ovs.study.precision import Goal, read_precision, sample_to_precision
 from ovs.study.replications import Replications
 from ovs.study.scenarios import Scenarios
 from ovs.study.session import check_problem, effort, session
-from ovs.study.table_result import about_the_table, check_some_data
+from ovs.study.table_result import about_the_table, without_data
 from ovs.words import counted
 
 USUAL_REPLICATIONS = 30
@@ -83,7 +83,8 @@ def evaluate(
             table, share, pilot = sample_to_precision(engine, goal, alpha, each, budget is not None)
         else:
             table, share, pilot = Replications(engine, np.full(k, each)), 1.0, 0
-        check_some_data(run, table)
+        if not table.counts.any():
+            raise without_data(run)
         result = EvaluateResult(
             **effort(run),
             alpha=alpha,

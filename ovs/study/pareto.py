@@ -19,7 +19,7 @@ from ovs.study.options import Options
 from ovs.study.pareto_result import ParetoResult
 from ovs.study.replications import Replications
 from ovs.study.session import check_problem, effort, session
-from ovs.study.table_result import about_the_table, check_some_data
+from ovs.study.table_result import about_the_table, without_data
 
 _FRESH_SHARE = 0.25
 _SMALLEST_BUDGET = 20
@@ -65,11 +65,14 @@ def pareto(
             run.interrupted = True
         most = max(min(20, fresh // _FEWEST_EACH), min(_MOST_FINALISTS, fresh // _ENOUGH_EACH))
         finalists, run.phase = search.finalists(most), "measuring the front"
-        each = max(2, min(run.affordable, 2 * fresh) // max(1, len(finalists)))
+        if not len(finalists):
+            raise without_data(run)
+        each = max(2, min(run.affordable, 2 * fresh) // len(finalists))
         table = Replications(
             engine.apart(finalists, Purpose.CONFIRM), np.full(len(finalists), each)
         )
-        check_some_data(run, table)
+        if not table.counts.any():
+            raise without_data(run)
         goals = {run.problem.outputs[0]: problem.direction, **against}
         result = ParetoResult(
             **effort(run),

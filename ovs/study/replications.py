@@ -30,7 +30,7 @@ def _collect(engine: Engine, sizes: np.ndarray) -> list[np.ndarray]:
     run, everyone = engine.run, np.arange(len(sizes))
 
     def usable() -> np.ndarray:
-        return np.array([name not in run.excluded for name in engine.sums.names])
+        return np.array([name not in run.excluded for name in engine.sums.names], bool)
 
     engine.replications(everyone)  # starts the record
     try:

@@ -91,12 +91,11 @@ def figures_of(row: Facts, objective: str) -> dict[str, Facts]:
     return {objective: {"mean": row["mean"], "interval": row["interval"]}, **row["outputs"]}
 
 
-def check_some_data(run: RunState, table: Replications) -> None:
-    if table.counts.any():
-        return
+def without_data(run: RunState) -> BaseException:
+    """Why a run has nothing to show."""
     if run.interrupted:
-        raise KeyboardInterrupt
-    raise run.failures[-1].error("\nNo solution was simulated without failing.")
+        return KeyboardInterrupt()
+    return run.failures[-1].error("\nNo solution was simulated without failing.")
 
 
 def about_the_table(run: RunState, table: Replications, columns: Iterable[int]) -> list[str]:

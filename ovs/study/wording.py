@@ -23,7 +23,7 @@ def value_text(value: Any) -> str:
     """A variable's value. Only a long decimal is rounded."""
     if isinstance(value, tuple | list):
         return f"({as_text(value)})"
-    return f"{value:.6g}" if isinstance(value, float) and len(repr(value)) > 12 else str(value)
+    return f"{value:.6g}" if isinstance(value, float) and len(repr(value)) > 9 else str(value)
 
 
 def figure(value: float, precision: float = 0.0) -> str:

@@ -57,9 +57,10 @@ class FrontSearch:
         self._noise = noise = Noise(records, sampler)
         self._models = [
             FrontModel(columns, records, noise, measure, local=False, crn=sampler.crn, guess=None)
-            for measure in range(records.measures)
+            for measure in range(records.measures if columns.count else 0)
         ]
-        self._scouts = Scouts(columns, records, noise, self._rng)
+        if columns.count:
+            self._scouts = Scouts(columns, records, noise, self._rng)
         self._front, self._step = records.points[:0], 0
 
     def run(self) -> None:
