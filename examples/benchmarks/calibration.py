@@ -1,6 +1,8 @@
-"""How often the claims of `optimize` and `select` are false, on each shape of output.
+"""How often the claims of `optimize`, `select` and `rank` are false, on each shape of output.
 
 python examples/benchmarks/calibration.py [TABLE ...] --runs 1000 --workers 2
+
+`--cheap` searches at random, which takes a tenth of the default search's time.
 """
 
 import argparse
@@ -13,6 +15,7 @@ from shapes import SHAPES
 import ovs
 
 LEVELS = 40
+CHEAP = {"search": ovs.RandomSearch(), "selection": ovs.Naive(n=5)}
 
 
 def problem_of(shape, step, variables, direction="minimize"):
@@ -59,10 +62,10 @@ def judge(problem, result, rivals):
     return gap, low <= truth <= high, high - low
 
 
-def optimizing(shape, seed, budget, delta=0.3, confirm=True, kinds=("bowl", "peak")):
+def optimizing(shape, seed, budget, search, delta=0.3, confirm=True, kinds=("bowl", "peak")):
     """Minimizing and maximizing take turns, so that the long tail is met on either side."""
     problem, delta = surface(shape, kinds[seed % len(kinds)]), delta * SHAPES[shape].deviation
-    result = ovs.optimize(problem, budget=budget, delta=delta, confirm=confirm, seed=seed)
+    result = ovs.optimize(problem, budget=budget, delta=delta, confirm=confirm, seed=seed, **search)
     gap, covers, width = judge(problem, result, [result.best, *within_scope(problem, result)])
     return {
         "covers": covers,
@@ -74,9 +77,11 @@ def optimizing(shape, seed, budget, delta=0.3, confirm=True, kinds=("bowl", "pea
     }
 
 
-def improving(shape, seed, budget, kind):
+def improving(shape, seed, budget, search, kind):
     problem, today = surface(shape, kind), {"level": LEVELS - 1}
-    result = ovs.optimize(problem, budget=budget, baseline=today, crn=seed % 2 == 1, seed=seed)
+    result = ovs.optimize(
+        problem, budget=budget, baseline=today, crn=seed % 2 == 1, seed=seed, **search
+    )
     gain = problem.true_value(today) - problem.true_value(result.best)
     low, high = result.improvement.interval
     return {"covers": low - 1e-12 <= gain <= high + 1e-12, "shown better": low > 0}
@@ -89,13 +94,31 @@ def slippage(shape, direction):
     return problem_of(shape, lambda x: 0.5 * ((x["i"] == 3) == lead), {"i": range(5)}, direction)
 
 
-def selecting(shape, seed, budget, procedure):
+def selecting(shape, seed, budget, search, procedure):
     problem = slippage(shape, ("minimize", "maximize")[seed % 2])
     delta = 0.5 * SHAPES[shape].deviation * (1 - 1e-9)
     result = ovs.select(problem, procedure(delta=delta), budget=budget, seed=seed)
     gap, covers, _ = judge(problem, result, problem.space)
     claims = bool(result.guarantee)
-    return {"covers": covers, "guaranteed": claims, "and false": claims and gap > delta}
+    bounded = result.gap_bound is not None
+    false = (claims and gap > delta) or (bounded and gap > result.gap_bound + 1e-12)
+    return {"covers": covers, "claims": claims or bounded, "and false": false}
+
+
+def ranking(shape, seed, search, each):
+    """A claim is false if it puts the best out, or calls a leader settled that is not the best."""
+    problem, rng = slippage(shape, ("minimize", "maximize")[seed % 2]), np.random.default_rng(seed)
+    data = {x["i"]: {"y": problem.simulate(x, rng, each)} for x in problem.space}
+    delta = 0.5 * SHAPES[shape].deviation * (1 - 1e-9)
+    result = ovs.rank(data, direction=problem.direction, objective="y", delta=delta)
+    rows = {row["solution"]["scenario"]: row for row in result.solutions}
+    low, high = rows[3]["interval"]
+    return {
+        "covers": low <= problem.true_value({"i": 3}) <= high,
+        "claims": result.settled or any(row["status"] == "out" for row in rows.values()),
+        "and false": rows[3]["status"] == "out"
+        or (result.settled and rows[3]["status"] != "leader"),
+    }
 
 
 @cache
@@ -118,19 +141,20 @@ def constrained(shape):
     )
 
 
-def constraining(shape, seed, budget):
+def constraining(shape, seed, budget, search):
     problem = constrained(shape)
-    result = ovs.optimize(problem, budget=budget, delta=8, seed=seed)
+    result = ovs.optimize(problem, budget=budget, delta=8, seed=seed, search=search.get("search"))
     wrong = result.shown_feasible and problem.true_status(result.best) == "unacceptable"
     return {"shown feasible": result.shown_feasible, "and false": wrong}
 
 
 TABLES = {
-    "optimize": [(optimizing, {"budget": budget}) for budget in (100, 300, 5000)],
+    "optimize": [(optimizing, {"budget": budget}) for budget in (100, 300, 5000, 50_000)],
     "constraints": [(constraining, {"budget": budget}) for budget in (300, 5000)],
+    "rank": [(ranking, {"each": each}) for each in (10, 100)],
     "select": [
         (selecting, {"budget": budget, "procedure": procedure})
-        for procedure, budget in [(ovs.KN, 100), (ovs.KN, 300), (ovs.KN, None), (ovs.SSM, None)]
+        for procedure, budget in [(ovs.KN, 100), (ovs.KN, None), (ovs.Envelope, 300)]
     ],
     "scopes": [
         (optimizing, {"budget": 2000, "confirm": "neighbors", "kinds": ("needle", "bowl", "peak")}),
@@ -150,6 +174,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--shapes", nargs="+", default=list(SHAPES))
     parser.add_argument("--cells", type=int, nargs="+", help="only these of a table's settings")
+    parser.add_argument("--cheap", action="store_true")
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
     parts = [range(first, options.runs, options.workers) for first in range(options.workers)]
@@ -158,6 +183,7 @@ if __name__ == "__main__":
             if options.cells and place not in options.cells:
                 continue
             print(table, settings, flush=True)
+            settings = settings | {"search": CHEAP if options.cheap else {}}
             for shape in options.shapes:
                 jobs = (delayed(trials)(trial, shape, part, settings) for part in parts)
                 rows = [row for part in Parallel(options.workers)(jobs) for row in part]

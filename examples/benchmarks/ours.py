@@ -1,9 +1,10 @@
-"""Run our searches on the suite, and set them beside the peers' recorded runs.
+"""Run the default search on the suite, and set it beside the recorded runs in peers.csv.
 
     python examples/benchmarks/ours.py --workers 2
 
 Every run is `ovs.optimize` with its defaults, confirmation included. A peer is shown at the best
-of its splits for each problem and budget, chosen with hindsight.
+of its splits for each problem and budget, chosen with hindsight. A * marks a cell in which we are
+worse than that peer, and a dagger one in which we are worse than release 1.0.
 """
 
 import argparse
@@ -14,23 +15,22 @@ import peers
 from attrs import evolve
 from joblib import Memory, Parallel, delayed
 from scipy import stats
-from suite import SUITE
+from suite import HELD_OUT, SUITE
 
 import ovs
 
-SEARCHES = {
-    "ovs": ovs.GuidedSearch(),
-    "neighborhood": ovs.NeighborhoodSearch(),
-    "random": ovs.RandomSearch(),
-}
-TUNED = ("inventory", "buffer", "constrained-inventory", "multimodal", "capacity")
-"""The problems that were run while the default search was being tuned."""
+RELEASE = "ovs 1.0.0"
+FEWEST_RUNS = 5
+"""Of a peer, for its mean to count."""
 
 FLOOR = 0.01
 """In ratios a gap counts as at least this share of delta, because both sides' gaps can be 0."""
 
 
-def run(name, method, budget, seed):
+LOADED = []
+
+
+def run(name, budget, seed):
     """The answer, and the optimizer's own CPU seconds."""
     case, in_model = SUITE[name], 0.0
 
@@ -43,20 +43,14 @@ def run(name, method, budget, seed):
 
     problem = evolve(case.problem, simulate=simulate)
     started = time.process_time()
-    result = ovs.optimize(
-        problem, budget=budget, delta=case.delta, search=SEARCHES[method], seed=seed
-    )
+    result = ovs.optimize(problem, budget=budget, delta=case.delta, seed=seed)
     return result.best, time.process_time() - started - in_model
 
 
-def cell(name, method, budget, runs):
-    run(name, method, 200, 0)  # loads and compiles
-    return [run(name, method, budget, seed) for seed in range(1, runs + 1)]
-
-
-def shown(gaps):
-    half_width = stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps)
-    return f"{np.mean(gaps):.3g} ± {half_width:.2g}"
+def timed(name, budget, seed):
+    if not LOADED:
+        LOADED.append(run(name, 200, 0))
+    return run(name, budget, seed)
 
 
 def worse(ours, theirs):
@@ -66,54 +60,74 @@ def worse(ours, theirs):
     return stats.ttest_ind(ours, theirs, equal_var=False, alternative="greater").pvalue < 0.025
 
 
-def report(answers):
-    for (name, method, _), cells in answers.items():
-        for x, _ in cells if method == "ovs" else ():
-            SUITE[name].offer(x)
-    recorded, ratios, timings = peers.results(), {}, []
-    print("| problem | budget | ovs | best peer | which (replications a trial; runs) | ratio "
-          "| neighborhood | random |\n|---|--:|--:|--:|---|--:|--:|--:|")  # fmt: skip
-    for name, budget in dict.fromkeys((name, budget) for name, _, budget in answers):
-        case = SUITE[name]
-        scores = {m: [case.score(x) for x, _ in answers[name, m, budget]] for m in SEARCHES}
-        gaps = {method: [score.gap for score in scores[method]] for method in SEARCHES}
-        rivals = {
-            (method, split): rows
-            for (problem, method, split, spent), rows in recorded.items()
-            if (problem, spent) == (name, budget)
-        }
-        best = min(rivals, key=lambda rival: np.mean([row["gap"] for row in rivals[rival]]))
-        theirs = [row["gap"] for row in rivals[best]]
-        floored = [max(np.mean(side), FLOOR * case.delta) for side in (gaps["ovs"], theirs)]
-        ratios[name, budget] = floored[0] / floored[1]
+def gaps_of(rows):
+    return [row["gap"] for row in rows]
+
+
+def report(answers, budgets):
+    for (name, _), runs in answers.items():
+        for x, _ in runs:
+            if x is not None and not SUITE[name].score(x).unacceptable:
+                SUITE[name].offer(x)
+    recorded, ratios, old_ratios, times, lines, losses = peers.results(), {}, {}, [], {}, []
+    for (name, budget), runs in answers.items():
+        case, scores = SUITE[name], [SUITE[name].score(x) for x, _ in runs]
+        gaps, own = [score.gap for score in scores], np.mean([seconds for _, seconds in runs])
+        rivals = {k[1:3]: rows for k, rows in recorded.items() if (k[0], k[3]) == (name, budget)}
+        old = gaps_of(rivals.pop((RELEASE, 0), []))
+        gp = [rivals[rival] for rival in sorted(rivals) if rival[0] == "Optuna GP"]
+        rivals = {rival: rows for rival, rows in rivals.items() if len(rows) >= FEWEST_RUNS}
+        best = min(rivals, key=lambda rival: np.mean(gaps_of(rivals[rival])))
+        theirs, floor = gaps_of(rivals[best]), FLOOR * case.delta
+        ours = max(np.mean(gaps), floor)
+        ratios[name, budget] = ours / max(np.mean(theirs), floor)
+        old_ratios |= {(name, budget): ours / max(np.mean(old), floor)} if old else {}
+        marks = "*" * bool(worse(gaps, theirs)) + "†" * bool(old and worse(gaps, old))
+        lines.setdefault(name, []).append(
+            f"{np.mean(gaps):.2g} ({ratios[name, budget]:.2f}){marks}"
+        )
+        if marks:
+            losses.append(
+                f"{name} at {budget:,}: {np.mean(gaps):.2g}; {best[0]} {np.mean(theirs):.2g}; "
+                f"{RELEASE} {np.mean(old or np.nan):.2g}"
+            )
+        times.append((budget, own, own / np.mean([r["seconds"] for r in gp[0]]) if gp else np.nan))
+        if wrong := sum(score.unacceptable for score in scores):
+            losses.append(f"{name} at {budget:,}: {wrong} of {len(runs)} answers unacceptable")
+    print(f"| Problem | {' | '.join(f'{b:,}' for b in budgets)} |\n|---|{'--:|' * len(budgets)}")
+    print(
+        *(f"| {name} | {' | '.join(cells)} |" for name, cells in lines.items()), *losses, sep="\n"
+    )
+    groups = {
+        "all": lambda name, budget: True,
+        "tuned on": lambda name, budget: name not in HELD_OUT,
+        "held out": lambda name, budget: name in HELD_OUT,
+        "budgets up to 200": lambda name, budget: budget <= 200,
+        "larger budgets": lambda name, budget: budget > 200,
+    }
+    for label, belongs in groups.items():
+        means = [
+            stats.gmean([r for k, r in of.items() if belongs(*k)]) for of in (ratios, old_ratios)
+        ]
+        print(f"| {label} | {means[0]:.2f} | {means[1]:.2f} |")
+    for budget in budgets:
+        own, shares = np.array([row[1:] for row in times if row[0] == budget]).T
         print(
-            f"| {name} | {budget:,} | {shown(gaps['ovs'])} | {shown(theirs)} "
-            f"| {best[0]} ({best[1]}; {len(theirs)}) "
-            f"| {ratios[name, budget]:.2f}{' (worse)' * bool(worse(gaps['ovs'], theirs))} "
-            f"| {shown(gaps['neighborhood'])} | {shown(gaps['random'])} |"
+            f"Own time at {budget:,}: median {np.median(own):.2f} s, most {own.max():.2f} s; over "
+            f"Optuna GP's: median {np.nanmedian(shares):.2f}, most {np.nanmax(shares):.2f}"
         )
-        own = np.mean([seconds for _, seconds in answers[name, "ovs", budget]])
-        gp = np.mean([row["seconds"] for row in rivals["Optuna GP", budget // 50]])
-        unacceptable = sum(score.unacceptable for score in scores["ovs"])
-        timings.append(
-            f"{name} {budget}: {own:.2f} s, {own / gp:.2f} of Optuna GP's {gp:.1f} s; "
-            f"{unacceptable} unacceptable"
-        )
-    for label, held_out in (("all", (False, True)), ("tuned on", (False,)), ("held out", (True,))):
-        chosen = [ratio for (name, _), ratio in ratios.items() if (name not in TUNED) in held_out]
-        if chosen:
-            print(f"Geometric mean of the ratios, {label}: {stats.gmean(chosen):.2f}")
-    print(*timings, sep="\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*", default=list(SUITE))
+    parser.add_argument("--budgets", type=int, nargs="+", default=peers.BUDGETS)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--keep", help="a folder that keeps finished cells, to resume from")
+    parser.add_argument("--keep", help="a folder that keeps finished runs, to resume from")
     options = parser.parse_args()
-    cells = [(n, m, budget) for n in options.problems for budget in peers.BUDGETS for m in SEARCHES]
-    kept = Memory(options.keep, verbose=0).cache(cell)
-    done = Parallel(options.workers)(delayed(kept)(*key, options.runs) for key in cells)
-    report(dict(zip(cells, done, strict=True)))
+    cells = [(name, budget) for name in options.problems for budget in options.budgets]
+    jobs = [(*cell, seed) for seed in range(1, options.runs + 1) for cell in cells]
+    kept = Memory(options.keep, verbose=0).cache(timed)
+    done = Parallel(options.workers)(delayed(kept)(*job) for job in jobs)
+    report({cell: done[at :: len(cells)] for at, cell in enumerate(cells)}, options.budgets)

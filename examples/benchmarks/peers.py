@@ -35,7 +35,7 @@ from suite import SUITE
 from suite_models import SHELF
 
 RESULTS = Path(__file__).with_name("peers.csv")
-COLUMNS = ("problem", "method", "split", "budget", "run", "solution", "value", "penalty", "seconds")
+COLUMNS = ("problem", "method", "split", "budget", "run", "value", "penalty", "seconds")
 RUNS = 30
 BUDGETS = (30, 60, 200, 500, 2000, 10_000)
 FEWEST_TRIALS = 20
@@ -46,7 +46,7 @@ def results():
     cells = defaultdict(list)
     for row in rows():
         case = SUITE[row["problem"]]
-        answered, penalty = bool(row["solution"]), float(row["penalty"])
+        answered, penalty = bool(row["value"]), float(row["penalty"])
         cells[case.name, row["method"], int(row["split"]), int(row["budget"])].append(
             {
                 "run": int(row["run"]),
@@ -202,14 +202,12 @@ def perform(case, peer, split, run):
 
 
 def scored(case, x):
-    """An answer's solution, value and penalty, as the file holds them."""
+    """An answer's value and penalty, as the file holds them."""
     if x is None:
-        return "", "", 0.0
+        return "", 0.0
     unacceptable = case.problem.true_status(x) == "unacceptable"
     penalty = case.penalty(case.problem.true_means(x)) if unacceptable else 0.0
-    values = np.concatenate([np.array(x[name], object, ndmin=1) for name in case.variables])
-    text = " ".join(f"{v:.5g}" if isinstance(v, float) else str(v) for v in values)
-    return text, f"{case.problem.true_value(x):.10g}", penalty
+    return f"{case.problem.true_value(x):.10g}", penalty
 
 
 def warm_up():

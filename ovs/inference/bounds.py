@@ -15,8 +15,8 @@ from ovs.inference.shape import Shape
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
-_LARGEST_CORRECTION = 1.5
-"""The series of Hall's transformation is cut off here, at a margin about six times t's."""
+_LARGEST_CORRECTION = 1.0
+"""The series of Hall's transformation is cut off here, at a margin under four times t's."""
 
 _REFINEMENTS = 12
 _LARGEST_COUNT = 2.0**52

@@ -174,5 +174,7 @@ def test_no_step_and_no_peers_answer_beats_the_best_known_solution(name):
     best = case.best_known()
     steps = (best | change for change in suite.steps_from(case, best))
     values = [case.problem.true_value(x) for x in steps if x in case.problem.space]
-    values += [float(row["value"]) for row in peers.rows() if row["problem"] == name]
+    values += [
+        float(row["value"]) for row in peers.rows() if row["problem"] == name and row["value"]
+    ]
     assert min(case.sign * (value - case.reference) for value in values) >= 0
