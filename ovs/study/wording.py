@@ -36,7 +36,7 @@ def figure(value: float, precision: float = 0.0) -> str:
         )
     place = math.floor(math.log10(precision)) - 1
     if -9 <= place <= 9:
-        return f"{value:,.{max(0, -place)}f}"
+        return f"{value:z,.{max(0, -place)}f}"
     return (
         f"{value:.{min(17, max(2, math.floor(math.log10(abs(value) or precision)) - place + 1))}g}"
     )
