@@ -45,7 +45,8 @@ class Shape:
     ) -> Shape:
         """The shape that samples of one output, at any solutions, have in common."""
         closed = bounds is not None and np.isfinite(bounds).all()
-        shape = cls(binary=binary, bounds=bounds if closed else None, batch=batch)
+        binary &= not (closed and bounds and (bounds[0] < 0 or bounds[1] > 1))  # so far, that is
+        shape = cls(binary=bool(binary), bounds=bounds if closed else None, batch=batch)
         varied = samples.at((samples.variances > 0) & np.isfinite(samples.variances))
         if not len(varied.counts):
             return shape
@@ -65,6 +66,12 @@ class Shape:
     def exact(self) -> bool:
         """Whether its bounds are proven, with no assumption on its distribution."""
         return self.binary or self.bounds is not None
+
+    @property
+    def may_surprise(self) -> bool:
+        """Whether an outcome that its bounds do not allow for could yet come. An output that has
+        always had one value may be anything."""
+        return self.bounds is None and not (self.binary and self.variance > 0)
 
     def skewness_of(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
         """The skewness to allow for in each sample, to the left and to the right, unsigned."""
@@ -108,8 +115,3 @@ def informed(samples: Samples, whole: Samples) -> Samples:
         variances=np.where(missed, whole.variances, samples.variances),
         skewness=np.where(missed, whole.skewness, samples.skewness),
     )
-
-
-def all_zero_or_one(first: np.ndarray, total: np.ndarray, squares: np.ndarray) -> bool:
-    # From a first value of 0 or 1, all others lie at 0 or at one step, whose powers are exact.
-    return bool((np.isin(first, (0, 1)) & (squares == (1 - 2 * first) * total)).all())

@@ -63,7 +63,8 @@ class Envelope(BuiltIn):
 class Bounded:
     """What `bound_all` found. With probability 1 - alpha, all of this holds at once: no feasible
     candidate is better than the `leader` by more than `gap_bound`; if the leader is shown
-    `feasible`, it is within every tolerance; and the best feasible one is among the `contenders`.
+    `feasible`, it is within every tolerance; and the best feasible one is among the `contenders`,
+    unless one that is within tolerance beats it.
 
     The leader and the contenders are handles. There is no leader if none looks feasible, and no
     gap bound if the data give none. The arrays have an entry per candidate, and the bounds are on

@@ -101,7 +101,7 @@ def _unseen(facts: Facts) -> list[str]:
     if runs < 2:
         return ["So few runs may have missed even a common outcome."]
     shown = round(runs, 2 - len(str(runs)))
-    return [f"An outcome that comes less than once in {shown:,} runs may have been missed."]
+    return [f"For this answer, an outcome rarer than 1 in {shown:,} may have been missed."]
 
 
 def _narrower(facts: Facts) -> list[str]:

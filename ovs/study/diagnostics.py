@@ -5,6 +5,7 @@ from __future__ import annotations
 from ovs.inference.proportions import unseen_chance
 from ovs.model.problem import Problem
 from ovs.sampling.run import RunState
+from ovs.selection.envelope import Envelope
 from ovs.selection.procedure import Procedure, trait
 from ovs.study.assumptions import claimed_columns
 from ovs.study.confirmation.outcome import Confirmation
@@ -37,12 +38,15 @@ def about_the_run(run: RunState, procedure: Procedure | None, informed: bool) ->
             "proven with common random numbers (crn)."
         )
     if informed and trait(procedure, "memory"):
-        warnings.append(
-            "Earlier observations were reused. The guarantee assumes that they decided neither "
-            "which candidates are compared here nor how many observations each already had."
-            if trait(procedure, "_proven_with_memory")
-            else "Earlier observations were reused, and the guarantee is not proven with them."
-        )
+        condition = ", and the guarantee is not proven with them."
+        if isinstance(procedure, Envelope):
+            condition = ". The guarantee assumes that they did not decide who is compared here."
+        elif trait(procedure, "_proven_with_memory"):
+            condition = (
+                ". The guarantee assumes that they decided neither which candidates are compared "
+                "here nor how many observations each already had."
+            )
+        warnings.append(f"Earlier observations were reused{condition}")
     return warnings
 
 
@@ -85,6 +89,6 @@ def about_the_confirmation(problem: Problem, done: Confirmation) -> list[str]:
 def unseen(problem: Problem, data: Estimates, n: int) -> float | None:
     """The chance of an outcome that n observations may have missed. None if there are none, or if
     known ranges make the bounds allow for it."""
-    if not n or all(data.shapes[column].exact for column in claimed_columns(problem)):
+    if not n or not any(data.shapes[column].may_surprise for column in claimed_columns(problem)):
         return None
     return float(unseen_chance(n * data.batch, data.alpha))

@@ -45,9 +45,6 @@ def improvement_on(
     for column, name in enumerate(estimates.columns):
         lower, upper = differences_from(fresh, estimates, place, estimates.alpha / 2, column)
         change = estimates.means[0, column] - estimates.means[place, column]
-        if run.crn:  # on the replications in which both have this output
-            pairs = fresh.observations(0, column) - fresh.observations(place, column)
-            change = pairs[np.isfinite(pairs)].mean() if np.isfinite(pairs).any() else np.nan
         changes[name] = Difference(change, (lower[0], upper[0]))
     gain = changes[estimates.columns[0]]
     gain = gain if score_sign(run.problem.direction) > 0 else -gain

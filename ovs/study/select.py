@@ -120,7 +120,8 @@ def _run(
     guarantee = None if outcome.stopped or withheld else guarantee_of(procedure, problem)
     gap_bound = None if withheld or outcome.best is None else outcome.gap_bound
     claims = bool(guarantee) or gap_bound is not None
-    informed = bool(known.any()) and not sums.searched and not isinstance(procedure, Envelope)
+    reusable = isinstance(procedure, Envelope) and len(rows) == problem.space.size
+    informed = bool(known.any()) and not sums.searched and not reusable
     return SelectResult(
         **effort(run),
         best=None if outcome.best is None else sampler.solution(outcome.best),

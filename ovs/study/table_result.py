@@ -121,10 +121,10 @@ def about_the_table(run: RunState, table: Replications, columns: Iterable[int]) 
 def about_rare_outcomes(table: Replications, columns: Iterable[int], alpha: float) -> list[str]:
     """The limit of every claim on an output without declared bounds."""
     n = int(min(table.counts[table.counts > 0], default=0))
-    if n < 2 or all(table.shapes[column].exact for column in columns):
+    if n < 2 or not any(table.shapes[column].may_surprise for column in columns):
         return []
     chance = float(unseen_chance(n, alpha))
     return [
         f"With {counted(n, 'replication')}, an outcome rarer than about 1 in "
-        f"{max(2, round(1 / chance)):,} may have gone unseen."
+        f"{max(2, round(1 / chance)):,} may have been missed."
     ]

@@ -224,3 +224,16 @@ def test_a_chance_constraint():
     ranking = ranked(scenarios, constraints=[limit])
     assert column(ranking, "verdict") == {"quick": "feasible", "slow": "infeasible"}
     assert ranking.solutions[0]["constraints"][0]["mean"] == 0.98
+
+
+def test_paired_survivors_are_ordered_on_the_replications_that_they_share():
+    rng = np.random.default_rng(5)
+    for _ in range(30):
+        luck = rng.normal(0, 5, 30)
+        scenarios = {"a": luck[:10], "b": luck[:20] + 1, "c": luck + rng.normal(60, 20, 30)}
+        assert ranked(scenarios, crn=True).best == {"scenario": "a"}
+
+
+def test_zeros_within_wide_declared_bounds_are_not_taken_for_a_chance():
+    ranking = ranked({"a": [0] * 100, "b": [0] * 100}, bounds={"cost": (0, 1000)})
+    assert ranking.interval[1] > 1000 * 0.03

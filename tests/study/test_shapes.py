@@ -136,3 +136,8 @@ def test_a_ranking_of_skewed_data_does_not_put_the_best_out_unwarned():
             ranking.solutions[1]["name"] == "bold" and ranking.settled and not ranking.warnings
         )
     assert at_most(unwarned, 300)
+
+
+def test_an_output_that_was_always_zero_keeps_the_caveat_on_rare_outcomes():
+    problem = ovs.Problem(lambda x, rng: 0.0, ovs.Space({"a": range(2)}), direction="minimize")
+    assert "may have been missed" in str(ovs.optimize(problem, budget=300, delta=0.5, seed=1))

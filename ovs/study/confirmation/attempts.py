@@ -198,7 +198,10 @@ class Attempts:
         """Round two may show a spread that round one missed, so the bound is worked out anew."""
         problem, observed, shapes = self._problem, self._observed, self._observed.shapes()
         compared, pick = bool((first.counts >= 2).all()), int(order[0])
-        own = observed.estimates(second, self._alpha, shapes)
+        # Under constraints round two decides whether it is the last, so each one must cover.
+        own = observed.estimates(
+            second, errors.alpha if errors.constraints else self._alpha, shapes
+        )
         data = observed.estimates(first, self._alpha, shapes)
         verdicts = verdicts_of(problem, data, errors.feasibility)
         verdicts[pick] = final = verdicts_of(problem, own, errors.feasibility)[0]

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ovs.inference.bounds import Bounds
-from ovs.inference.differences import compared, difference_bounds
+from ovs.inference.differences import difference_bounds
+from ovs.inference.incomplete import incomplete_bounds
 from ovs.model.problem import Problem, score_sign
 from ovs.selection.procedure import FEASIBLE, INFEASIBLE, UNDECIDED
 from ovs.study.confirmation.rounds import Round
@@ -54,9 +55,8 @@ def differences_from(
         own = fresh.observations(place, column)
         for other in range(len(estimates)):
             n = min(len(own), fresh.counts[other])
-            pairs = np.array([fresh.observations(other, column)[:n], own[:n]])
-            first, second = pairs[:, np.isfinite(pairs).all(axis=0)]
-            (low,), (high,) = compared(first, second, shape, error, paired=True)
+            theirs = fresh.observations(other, column)[:n]
+            low, high = incomplete_bounds(theirs, own[:n], shape, error, paired=True)
             if not shape.exact and missed[[other, place]].any():
                 low, high = min(low, lower[other]), max(high, upper[other])
             lower[other], upper[other] = low, high

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -130,6 +131,14 @@ class Observations:
             return first, second
         _, here, there = np.intersect1d(self._keys[i], self._keys[j], True, return_indices=True)
         return first[here], second[there]
+
+    def common(self, places: np.ndarray, output: str) -> np.ndarray:
+        """The replications that all these paired scenarios have, as [scenario, replication]."""
+        assert self._keys is not None
+        keys, values = ([of[at] for at in places] for of in (self._keys, self.values[output]))
+        wanted = reduce(np.intersect1d, keys)
+        found = (np.intersect1d(own, wanted, True, return_indices=True)[1] for own in keys)
+        return np.array([own[rows] for own, rows in zip(values, found, strict=True)])
 
     def difference(self, i: int, j: int, output: str, error: float) -> Difference:
         """Scenario i's mean minus scenario j's, with ends that each have this `error`."""

@@ -8,21 +8,22 @@ shape, so on skewed and 0/1 outputs they are wider, and the sizes larger, than t
 from __future__ import annotations
 
 import math
-from itertools import combinations
 
 import numpy as np
 
 from ovs.inference.bounds import counts_for, margins
 from ovs.inference.differences import screened_out
 from ovs.inference.means import student_t
-from ovs.inference.samples import Samples
 from ovs.selection.constants import rinott_constant
 from ovs.study.ranking.observations import Observations
+
+FIRST_STAGE = 10
+"""The count that a scenario is sent up to when it has too few replications to plan from."""
 
 _MOST_RIVALS = 10
 """A paired scenario is screened against this many of the best. Fewer rivals put fewer out."""
 
-_MOST_FOR_ALL_PAIRS = 100
+_MOST_FOR_ALL_PAIRS = 2000
 
 
 class Screening:
@@ -51,10 +52,18 @@ class Screening:
         return screened_out(self.losses, below, above, feasible, np.add if exact else np.hypot)
 
     def _trails(self, at: int, rival: int) -> bool:
-        if self.losses[at] <= self.losses[rival]:
+        one, other = self._data.shared(at, rival, self._output)
+        if self._sign * (one - other).sum() <= 0:
             return False
         ends = self._data.difference(at, rival, self._output, self._tail).interval
         return ends is not None and min(self._sign * end for end in ends) > 0
+
+    def compare(self, running: np.ndarray) -> None:
+        """Paired scenarios that are still in get their losses on what they all share."""
+        if self._data.paired and running.any():
+            self._common = self._data.common(np.flatnonzero(running), self._output)
+            if self._common.size:
+                self.losses[running] = self._sign * self._common.mean(axis=1)
 
     def sizes(self, running: np.ndarray, delta: float) -> np.ndarray:
         """Each scenario's replications in all, at which the best mean is within delta."""
@@ -62,7 +71,7 @@ class Screening:
         if not (usable := samples.counts[samples.counts > 1]).size:
             return samples.counts
         if self._data.paired and not shape.exact:
-            return np.full(len(running), self._paired_size(running & (samples.counts > 1), delta))
+            return np.full(len(running), self._paired_size(running, delta))
         if shape.exact:
             return counts_for(samples, shape, self._tail / 2, delta / 2)
         variances = np.where(samples.variances > 0, samples.variances, shape.variance)
@@ -73,15 +82,16 @@ class Screening:
         return np.maximum(sizes, counts_for(samples, shape, self._tail, delta / math.sqrt(2)))
 
     def _paired_size(self, running: np.ndarray, delta: float) -> float:
-        places = np.flatnonzero(running).tolist()
-        if len(places) > _MOST_FOR_ALL_PAIRS:  # no difference varies more than twice the most
-            counts, deviations = (
-                self._samples.counts[places],
-                2 * self._samples.variances[places] ** 0.5,
-            )
+        """With as many more as the least sampled has of its own, which count for nothing."""
+        m, n = self._common.shape
+        unshared = self._samples.counts[running].min() - n
+        if n < 2:
+            return float(unshared + FIRST_STAGE)
+        apart = self._common - self._common[0]
+        if m > _MOST_FOR_ALL_PAIRS:  # by the triangle inequality
+            variance = 4 * apart.var(axis=1, ddof=1).max()
         else:
-            pairs = (self._data.shared(i, j, self._output) for i, j in combinations(places, 2))
-            apart = Samples.of(one - other for one, other in pairs)
-            counts, deviations = apart.counts, np.nan_to_num(apart.variances) ** 0.5
-        spreads = -student_t(self._tail, np.maximum(counts - 1, 1)) * deviations
-        return float(min(spreads.max(initial=0) / delta, 2**26) ** 2)
+            joint = np.cov(apart)
+            variance = (np.add.outer(joint.diagonal(), joint.diagonal()) - 2 * joint).max()
+        spread = -student_t(self._tail, n - 1) * np.sqrt(variance)
+        return float(unshared + min(spread / delta, 2**26) ** 2)

@@ -17,11 +17,8 @@ from ovs.model.problem import score_sign
 from ovs.study.estimates import number, percentiles_of
 from ovs.study.ranking.observations import Observations, place_of
 from ovs.study.ranking.result import Ranking
-from ovs.study.ranking.screening import Screening
+from ovs.study.ranking.screening import FIRST_STAGE, Screening
 from ovs.study.wording import listing
-
-_FIRST_STAGE = 10
-"""The count that a scenario is sent up to when it has too few replications to plan from."""
 
 
 def ranking_of(
@@ -42,10 +39,11 @@ def ranking_of(
 
     screening = Screening(data, sign, share)
     running = ~infeasible & ~screening.out(feasible)
+    screening.compare(running)
     sizes = [one.sizes for one in judged]
     if running.sum() > 1:
         sizes.append(screening.sizes(running, delta))
-    needed = np.where(counts > 1, np.max([counts, *sizes], axis=0), _FIRST_STAGE)
+    needed = np.where(counts > 1, np.max([counts, *sizes], axis=0), FIRST_STAGE)
 
     order = np.lexsort((screening.losses, ~running, infeasible)).tolist()
     leader = next((at for at in order if feasible[at]), None)
@@ -158,7 +156,7 @@ def _warnings(
     cases = {
         "One replication shows nothing of the noise, so these cannot be judged yet": counts == 1,
         "So few replications inflate every count above; bring these to "
-        f"{_FIRST_STAGE} and rank again": (counts > 1) & (counts < 5),
+        f"{FIRST_STAGE} and rank again": (counts > 1) & (counts < 5),
         "An output never varied and was taken as exact, which is wrong if the seeds were the same "
         "or an event is rare": (counts > 1) & steady,
         f"{objective} seems skewed, and so few replications may have missed its long tail. What "
