@@ -13,6 +13,7 @@ from ovs.search.guided.region import TRUSTED
 from ovs.space.domain import Domain
 
 _LEAST_MARGIN = 0.5
+_MOST_OF_SLACK = 0.6
 
 
 class Forecast(NamedTuple):
@@ -28,7 +29,8 @@ class Forecast(NamedTuple):
 
 class Surrogate:
     """An excess comes with a margin added, so that a point that seems to meet its constraint at
-    the `centre`'s accuracy very probably meets it within tolerance."""
+    the `centre`'s accuracy very probably meets it within tolerance. But the margin leaves some of
+    the centre's slack to explore, or a search far from the limit would never learn where it lies."""
 
     def __init__(
         self,
@@ -44,7 +46,9 @@ class Surrogate:
         for model, tolerance in zip(models[1:], tolerances, strict=True):
             normal = model.at(domain.unit(centre[None]), np.array([-1]))
             deviation, allowed = np.sqrt(normal.variances[0]), model.link.forward(tolerance)
-            self._margins[model.measure] = max(_LEAST_MARGIN * deviation, 2 * deviation - allowed)
+            wanted = min(2 * deviation - allowed, -_MOST_OF_SLACK * normal.means[0])
+            least = _LEAST_MARGIN * min(deviation, max(allowed, -normal.means[0]))
+            self._margins[model.measure] = max(least, wanted)
 
     def trusted(self, points: np.ndarray) -> np.ndarray:
         """The points without those that a local model does not reach."""

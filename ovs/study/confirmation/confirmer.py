@@ -31,6 +31,9 @@ _SMALL_SHARE, _SMALL_RESERVE = 0.15, 15
 _BEFORE_THE_SPACE = 200, 3000
 """Before the whole space is bounded, the search gets a replication a solution, within these."""
 
+_TO_SPARE = 200
+"""Below this budget the larger shares shrink, as every replication still helps the search."""
+
 _FORECAST_ERROR = 1.5
 
 
@@ -94,8 +97,9 @@ class Confirmer:
                 return budget
             self._too_little_for_space_at = budget
             return None
-        most = max(least, int(budget * self._most_share))
-        optional = max(least, int(budget * OPTIONAL_SHARE))
+        spare = 1 if self.wanted == "neighbors" else min(1, (budget / _TO_SPARE) ** 0.5)
+        most = max(least, int(budget * self._most_share * spare))
+        optional = max(least, int(budget * OPTIONAL_SHARE * spare))
         total = self._planner.plan(beliefs, Allowance(least, optional, most), self.alpha).total
         if self.wanted == "neighbors":  # a better neighbor means another attempt
             return min(most, max(total, 2 * least if total <= least else 3 * total))
