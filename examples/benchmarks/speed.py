@@ -2,6 +2,7 @@
 
     python examples/benchmarks/speed.py peer PYTHON   # PYTHON has pyprs installed
     python examples/benchmarks/speed.py stages
+    python examples/benchmarks/speed.py block
     python examples/benchmarks/speed.py buffer
 
 `peer` runs KN on 100 normal systems of unit variance in the slippage configuration, with n0 = 20
@@ -100,6 +101,28 @@ def stages(length=500):
     print(f"Peak memory: {peak_megabytes():.0f} MB")
 
 
+def block(k=100_000):
+    """One observation of each of k systems is one call of the model each."""
+    import numpy as np
+
+    import ovs
+
+    def simulate(x, rng, n):
+        return rng.standard_normal(n)
+
+    problem = ovs.Problem(
+        simulate, ovs.Space({"i": range(k)}), direction="maximize", vectorized=True
+    )
+    ovs.select(problem, ovs.Naive(n=1), candidates=[{"i": 0}, {"i": 1}], seed=1)
+    start, rng = process_time(), np.random.default_rng(0)
+    ovs.select(problem, ovs.Naive(n=1), seed=1)
+    middle = process_time()
+    for _ in range(k):
+        simulate(None, rng, 1)
+    whole, model = (middle - start) / k * 1e6, (process_time() - middle) / k * 1e6
+    print(f"A block takes {whole - model:.1f} µs, and the model's bare call {model:.1f} µs")
+
+
 def buffer(delta):
     import ovs
 
@@ -125,6 +148,7 @@ def main():
     part.add_argument("--rounds", type=int, default=5)
     part.set_defaults(run=peer)
     parts.add_parser("stages", help="time a stage of SSM by its survivors").set_defaults(run=stages)
+    parts.add_parser("block", help="time a vectorized model's block").set_defaults(run=block)
     part = parts.add_parser("buffer", help="run SSM on all 21,660 buffer allocations")
     part.add_argument("--delta", type=float, default=0.5)
     part.set_defaults(run=buffer)

@@ -22,9 +22,9 @@ _ERRATUM = (
     "to 6 show. They are put back here."
 )
 _TIES = (
-    "With 0/1 outputs near 1, first stages tie exactly. AKPlus gives a tie to the earlier system, "
-    "and the best here is the last feasible one. The paper names no rule. The last row repeats "
-    "k = 25 with the systems listed backwards, which gives ties to the best."
+    "With 0/1 outputs near 1, first stages tie exactly. The paper names no rule, and ovs breaks "
+    "ties by the seed. The last row repeats k = 25 with the systems listed backwards, to show "
+    "that their order does not matter."
 )
 
 
