@@ -30,7 +30,7 @@ class Forecast(NamedTuple):
 class Surrogate:
     """An excess comes with a margin added, so that a point that seems to meet its constraint at
     the `centre`'s accuracy very probably meets it within tolerance. But the margin leaves some of
-    the centre's slack to explore, or a search far from the limit would never learn where it lies."""
+    the centre's slack to explore, or a search far from the limit would never find it."""
 
     def __init__(
         self,
