@@ -1,7 +1,8 @@
 """The studies whose stores lie in fixtures/stores, as their releases wrote them.
 
 `python old_stores.py FOLDER` writes them with the ovs that is installed. Those in format-1 come
-from release 1.0.0 (commit 50ef2b8). A folder is never written again.
+from release 1.0.0 (commit 50ef2b8), and those in format-2 from 1.1.0. A folder is never written
+again.
 """
 
 import gzip
@@ -83,6 +84,7 @@ def write(name, store):
 
 def main(folder, names):
     counts = {}
+    folder.mkdir(exist_ok=True)
     for name in names or [*FINISHED, *ASKED, "killed"]:
         with tempfile.TemporaryDirectory() as scratch:
             write(name, store := Path(scratch, "study.db"))

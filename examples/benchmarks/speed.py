@@ -102,25 +102,25 @@ def stages(length=500):
 
 
 def block(k=100_000):
-    """One observation of each of k systems is one call of the model each."""
-    import numpy as np
-
+    """A solution's first three blocks hold 1, 2 and 3 replications. The model is timed too."""
     import ovs
 
-    def simulate(x, rng, n):
-        return rng.standard_normal(n)
+    class BlockByBlock:
+        def select(self, sampler, candidates):
+            times.clear()
+            for length in (1, 2, 3):
+                start = process_time()
+                sampler.take(candidates, length)
+                times.append((process_time() - start) / len(candidates) * 1e6)
+            return candidates[0]
 
+    times, space = [], ovs.Space({"i": range(k)})
     problem = ovs.Problem(
-        simulate, ovs.Space({"i": range(k)}), direction="maximize", vectorized=True
+        lambda x, rng, n: rng.standard_normal(n), space, direction="maximize", vectorized=True
     )
-    ovs.select(problem, ovs.Naive(n=1), candidates=[{"i": 0}, {"i": 1}], seed=1)
-    start, rng = process_time(), np.random.default_rng(0)
-    ovs.select(problem, ovs.Naive(n=1), seed=1)
-    middle = process_time()
-    for _ in range(k):
-        simulate(None, rng, 1)
-    whole, model = (middle - start) / k * 1e6, (process_time() - middle) / k * 1e6
-    print(f"A block takes {whole - model:.1f} µs, and the model's bare call {model:.1f} µs")
+    for _ in range(2):  # the first loads and compiles
+        ovs.select(problem, BlockByBlock(), seed=1)
+    print("µs for a solution's first, second and third block:", *(f"{t:.1f}" for t in times))
 
 
 def buffer(delta):

@@ -67,7 +67,9 @@ def test_a_finished_study_of_release_1_0_gives_its_answer_without_simulating(nam
 def test_a_killed_search_goes_on_and_pays_only_for_the_rest(folder, tmp_path):
     path, counted = unpacked(folder, "killed", tmp_path), Counted(bowl)
     result = old.run(problem(counted, old.WIDE, version="1"), path, **old.SEARCH)
-    assert len(counted.calls) <= old.SEARCH["budget"] - old.KILLED_AT + RECHECKED
+    assert len(counted.calls) <= old.SEARCH["budget"] - result.reused + RECHECKED
+    # Today's search retraces its own steps only as far as this processor rounds like that one.
+    assert result.reused >= (old.KILLED_AT if folder.name == "format-1" else old.KILLED_AT // 2)
     assert result.best["a"] in (2, 3, 4)
     assert result.replications <= old.SEARCH["budget"]
 
