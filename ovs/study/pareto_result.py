@@ -124,11 +124,11 @@ class ParetoResult(TableResult):
         if third or None in means[1] or means[1][0] == means[1][1]:
             return []
         spans = [abs(last - first) for first, last in means]
-        moves = [
-            f"{self._shown(name)} goes from {figure(first, span / 100)} to "
-            f"{figure(last, span / 100)}"
-            for name, (first, last), span in zip((objective, other), means, spans, strict=True)
-        ]
+        moves = []
+        for name, pair, span in zip((objective, other), means, spans, strict=True):
+            whole = all(float(mean).is_integer() for mean in pair)
+            first, last = (figure(mean, 0 if whole else span / 100) for mean in pair)
+            moves.append(f"{self._shown(name)} goes from {first} to {last}")
         rate = figure(spans[0] / spans[1], spans[0] / spans[1])
         return [f"Along it {' as '.join(moves)}: on average {rate} for each unit of {other}."]
 

@@ -84,8 +84,12 @@ def improvement_in_words(facts: Facts) -> list[str]:
     if sign > 0:
         lines = [f"It is better than {baseline} by {amount}."]
     elif sign < 0:
-        why = ", which may break a rule or a constraint"
-        lines = [f"Its {objective} is worse than that of {baseline}{why}: it gains {amount}."]
+        low, high = gain["interval"]
+        loss = _with_interval(facts, {"estimate": -gain["estimate"], "interval": (-high, -low)})
+        lines = [
+            f"Its {objective} is worse by {loss} than that of {baseline}, which may break a rule "
+            "or a constraint."
+        ]
     else:
         lines = [f"Nothing was shown to be better than {baseline}: this gains {amount}."]
     return lines + [

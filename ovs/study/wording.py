@@ -66,7 +66,7 @@ def as_change(difference: Facts | None) -> str:
 
 def effort_in_words(facts: Facts) -> str:
     asides = [f"{facts['reused']:,} read from the store"] * bool(facts["reused"])
-    asides += [f"{facts['unused']:,} more were simulated ahead"] * bool(facts["unused"])
+    asides += [f"{facts['unused']:,} more simulated but not used"] * bool(facts["unused"])
     asides += [f"{facts['rechecked']} run again to check the model"] * bool(facts["rechecked"])
     aside = f" ({'; '.join(asides)})" if asides else ""
     return (

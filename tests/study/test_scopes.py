@@ -80,6 +80,7 @@ def test_a_baseline_may_break_the_constraints_and_each_output_has_its_change():
     gain, wait = result.improvement, surfaces.staffing().true_means(result.best)["wait"]
     assert gain.estimate == 14 - result.estimate < 0
     assert gain.changes["wait"].estimate == pytest.approx(wait - 10, abs=0.5)
+    assert f"is worse by {-gain.estimate:g} than that of the baseline" in str(result)
     assert "may break a rule or a constraint" in str(result)
 
 

@@ -21,6 +21,8 @@ _TRAILING_PACE = 3
 """A model that is clearly behind is fitted only at every third step."""
 
 _ENOUGH_TO_STAND_ALONE = 8
+_MOST_DOUBT = 2.0
+"""A belief's standard error, over that of the solution's own mean."""
 _BEST, _SUREST = 32, 8
 _CHUNK = 2000
 
@@ -163,6 +165,10 @@ class Ensemble:
         for measure, pivot in enumerate([observed[:, 0].max(), *0 * self._tolerances]):
             reach[penalized(observed[:, measure] - pivot, own[:, measure]), measure] = 0
         means, errors = means.clip(observed - reach, observed + reach), np.minimum(errors, reach)
+        if not noise.chance[0]:
+            # On the way back from a compressed scale, a poor solution's doubt would grow so large
+            # that it passed for a contender. But its own observations have settled that much.
+            errors[:, 0] = np.minimum(errors[:, 0], _MOST_DOUBT * own[:, 0])
         covariance *= np.outer(errors[:, 0], errors[:, 0])
         return Beliefs(records.handles[rows], means, errors**2, covariance, noise.variances[rows])
 

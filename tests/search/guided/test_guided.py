@@ -207,3 +207,15 @@ def test_a_vectorized_model_simulates_little_more_than_its_budget(budget):
     result = ovs.optimize(surfaces.bowl(), budget=budget, seed=1)
     assert result.replications + result.unused <= 1.5 * budget
     assert result.interval is not None
+
+
+def test_a_solution_that_was_seen_to_be_hopeless_is_no_finalist():
+    def walled(x, rng):
+        across = np.array([x["a"] + x["b"] - 1, x["a"] - x["c"], x["b"] + x["c"] + 1])
+        return float((np.exp(across) - across - 1).sum() + rng.standard_normal())
+
+    space = ovs.Space({name: ovs.Real(-5, 5) for name in "abc"})
+    problem = ovs.Problem(walled, space, direction="minimize")
+    for seed in range(6):
+        result = ovs.optimize(problem, budget=300, delta=0.2, seed=seed)
+        assert max(row["mean"] for row in result.finalists) < 10
