@@ -21,9 +21,12 @@ from ovs.files.scenarios import FILE, MOST_SCENARIOS, Batch
 from ovs.files.summaries import drop_summaries, refuse_summary_levels
 from ovs.files.table import Table
 
+_NEARLY_ALL_RUNS = 0.85
+
 
 class Long(NamedTuple):
-    """A table cut down to a row for each run. `marked` are the decisions, if the format says."""
+    """A table cut down to a row for each run. `marked` are the decisions, if the format says.
+    `unsteady` columns change within a run; `strays` has the place, for those that hardly do."""
 
     table: Table
     columns: Columns
@@ -31,6 +34,7 @@ class Long(NamedTuple):
     outputs: list[np.ndarray]
     marked: list[str] | None
     unsteady: set[str]
+    strays: dict[str, str]
 
 
 def read_long(table: Table, request: Request, marked: list[str] | None = None) -> Long:
@@ -58,6 +62,7 @@ def read_long(table: Table, request: Request, marked: list[str] | None = None) -
     runs = find_runs(columns, request, given if request.scenario else marked)
     outputs = reduce_runs(columns, runs, request)
     unsteady: set[str] = set()
+    strays: dict[str, str] = {}
     if runs.groups is not None:
         if not request.scenario and marked is None:
             others = _others(table, request)
@@ -66,11 +71,28 @@ def read_long(table: Table, request: Request, marked: list[str] | None = None) -
                 for n in others
                 if columns.has_too_many(n) or g.varies_within(runs.groups, columns[n])
             }
+            suspects = (n for n in others if fold(n) in unsteady and not columns.has_too_many(n))
+            strays = {n: at for n in suspects if (at := _stray_cell(columns, runs.groups, n))}
         first = np.zeros(columns.count, bool)
         first[g.first_rows(runs.groups)] = True
         table.rows = table.rows.keep(first)
         columns, runs = Columns([table]), runs._replace(groups=np.arange(len(table.rows)))
-    return Long(table, columns, runs, outputs, marked, unsteady)
+    return Long(table, columns, runs, outputs, marked, unsteady, strays)
+
+
+def _stray_cell(columns: Columns, runs: g.Groups, name: str) -> str | None:
+    """Where a column changes, if it does so in very few runs and is otherwise like a decision."""
+    values, first = columns[name], g.first_rows(runs)
+    changed = values != values[first][runs]
+    steady = np.bincount(runs[changed], minlength=len(first)) == 0
+    if steady.mean() < _NEARLY_ALL_RUNS or not g.repeats(g.grouped(values[first[steady]])):
+        return None
+    table, at = columns.tables[0], int(changed.argmax())
+    before = table.rows[first[runs[at]]]
+    return (
+        f"{table.where(table.rows[at])}: {name!r} is {shorten(columns.text(name, at))!r} here, but "
+        f"{shorten(before.cell(table.column(name)))!r} in the same run on line {before.line}"
+    )
 
 
 def _others(table: Table, request: Request) -> list[str]:
@@ -100,6 +122,14 @@ def find_decisions(longs: Sequence[Long], request: Request, notes: list[str]) ->
         if not longs[1:] and not numbered_by and first.runs.groups is not None:
             known = [] if any(g.repeats(columns[name]) for name in varying) else varying
         chosen = decision_columns(columns, varying, numbered_by, known, objective)
+    for long in longs:
+        for name, place in long.strays.items():
+            scenarios = long.columns.joint(chosen)
+            if long.columns.distinct([name], scenarios) > g.size(scenarios) + 1:
+                raise InputError(
+                    f"{place}. If it is a decision, mend the cell. Otherwise give "
+                    f"{flags_for(chosen or [FILE])}."
+                )
     if unused := [name for name in varying if name not in chosen]:
         notes.append(
             f"Scenarios are told apart by {', '.join(chosen) or 'file'}, not by "

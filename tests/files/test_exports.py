@@ -183,3 +183,19 @@ def test_anylogic_iterations_without_their_parameters(read):
 def test_summaries_and_time_series_from_any_tool(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_typo_within_a_run_does_not_pool_the_scenarios(tmp_path):
+    text = (FIXTURES / "mesa-steps.csv").read_text("utf-8").replace("graze", "graze.", 1)
+    (path := tmp_path / "typo.csv").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=r"line 3: 'treatment' is 'graze' here, but 'graze\.'"):
+        read_results([path], Request(["weed_cover"]))
+    assert len(read_results([path], Request(["weed_cover"], scenario=["file"])).observations) == 1
+
+
+def test_a_row_of_totals_is_left_out_even_if_it_adds_up_the_run_numbers(tmp_path):
+    text = (FIXTURES / "patient-log.csv").read_text("utf-8") + "Total,14638.6,1658.8,357,185\n"
+    (path := tmp_path / "total.csv").write_text(text, "utf-8")
+    results = read_results([path], Request(["wait"]))
+    assert [len(outputs["wait"]) for outputs in results.observations.values()] == [4] * 3
+    assert "left out 1 summary row" in " ".join(results.notes)
