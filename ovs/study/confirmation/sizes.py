@@ -16,6 +16,9 @@ from ovs.study.confirmation.comparison import Errors
 
 _SIZES = np.unique(np.round(2 ** np.arange(1, 46, 0.25))).astype(np.int64)
 
+_MOST_FOR_EXACT = 2**20
+"""Exact bounds are slow to find for larger samples, whose margins follow the square-root law."""
+
 _SPARE = 1.0
 """Standard errors added to a bound in sizing a sample, for success about five times in six."""
 
@@ -77,9 +80,10 @@ def _margins(
         noise = means * (1 - means) / shape.batch if shape.binary else noise
     counts, means, noise = np.broadcast_arrays(_SIZES, means[:, None], noise[:, None])
     skewness = np.full(counts.shape, shape.skewness)
-    below, above = margins(Samples(counts, means, noise, skewness), shape, error)
-    spare = _SPARE * np.sqrt(noise / counts)
-    return below + spare, above + spare
+    computed = np.minimum(counts, _MOST_FOR_EXACT) if shape.exact else counts
+    below, above = margins(Samples(computed, means, noise, skewness), shape, error)
+    narrower, spare = np.sqrt(computed / counts), _SPARE * np.sqrt(noise / counts)
+    return below * narrower + spare, above * narrower + spare
 
 
 def _first_within(widths: np.ndarray, room: np.ndarray) -> np.ndarray:
