@@ -70,17 +70,20 @@ def report(answers, budgets):
             if x is not None and not SUITE[name].score(x).unacceptable:
                 SUITE[name].offer(x)
     recorded, ratios, old_ratios, times, lines, losses = peers.results(), {}, {}, [], {}, []
+    harsh_ratios = {}
     for (name, budget), runs in answers.items():
         case, scores = SUITE[name], [SUITE[name].score(x) for x, _ in runs]
         gaps, own = [score.gap for score in scores], np.mean([seconds for _, seconds in runs])
         rivals = {k[1:3]: rows for k, rows in recorded.items() if (k[0], k[3]) == (name, budget)}
         old = gaps_of(rivals.pop((RELEASE, 0), []))
         gp = [rivals[rival] for rival in sorted(rivals) if rival[0] == "Optuna GP"]
+        luckiest = min(np.mean(gaps_of(rows)) for rows in rivals.values())
         rivals = {rival: rows for rival, rows in rivals.items() if len(rows) >= FEWEST_RUNS}
         best = min(rivals, key=lambda rival: np.mean(gaps_of(rivals[rival])))
         theirs, floor = gaps_of(rivals[best]), FLOOR * case.delta
         ours = max(np.mean(gaps), floor)
         ratios[name, budget] = ours / max(np.mean(theirs), floor)
+        harsh_ratios[name, budget] = ours / max(luckiest, floor)
         old_ratios |= {(name, budget): ours / max(np.mean(old), floor)} if old else {}
         marks = "*" * bool(worse(gaps, theirs)) + "†" * bool(old and worse(gaps, old))
         lines.setdefault(name, []).append(
@@ -105,11 +108,13 @@ def report(answers, budgets):
         "budgets up to 200": lambda name, budget: budget <= 200,
         "larger budgets": lambda name, budget: budget > 200,
     }
+    print("| Cells | Best peer | Counting peers with few runs | Release 1.0 |")
     for label, belongs in groups.items():
         means = [
-            stats.gmean([r for k, r in of.items() if belongs(*k)]) for of in (ratios, old_ratios)
+            stats.gmean([r for k, r in of.items() if belongs(*k)])
+            for of in (ratios, harsh_ratios, old_ratios)
         ]
-        print(f"| {label} | {means[0]:.2f} | {means[1]:.2f} |")
+        print(f"| {label} | {' | '.join(f'{mean:.2f}' for mean in means)} |")
     for budget in budgets:
         own, shares = np.array([row[1:] for row in times if row[0] == budget]).T
         print(
