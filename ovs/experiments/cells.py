@@ -15,6 +15,8 @@ from attrs import frozen
 
 import ovs
 from ovs.model.problem import Problem
+from ovs.sampling.sampler import Sampler
+from ovs.selection.ak_plus import AKPlus
 
 
 @frozen
@@ -64,10 +66,15 @@ class Cell:
         raise NotImplementedError
 
 
+class _AKPlusTiesToFirst(AKPlus):
+    def _tie_ranks(self, sampler: Sampler, candidates: np.ndarray) -> np.ndarray:
+        return np.arange(len(candidates), dtype=np.uint64)
+
+
 @frozen(kw_only=True)
 class Selection(Cell):
-    """One selection among all the systems of a constrained configuration, listed in their order
-    or `backwards`."""
+    """One selection among all the systems of a constrained configuration. With `backwards`, AK+
+    takes them in reverse and gives each exact tie to the first."""
 
     batch: int = 1
     backwards: bool = False
@@ -79,11 +86,11 @@ class Selection(Cell):
         return f"{super().key}, batch={self.batch}" + ", backwards" * self.backwards
 
     def measure(self, seed: int) -> dict[str, float]:
-        problem = build(self.problem)
-        candidates = list(problem.space)[::-1] if self.backwards else None
-        result = ovs.select(
-            problem, build(self.procedure), candidates=candidates, batch=self.batch, seed=seed
-        )
+        problem, procedure, candidates = build(self.problem), build(self.procedure), None
+        if self.backwards:
+            procedure = _AKPlusTiesToFirst(**dict(self.procedure.keywords))
+            candidates = list(problem.space)[::-1]
+        result = ovs.select(problem, procedure, candidates=candidates, batch=self.batch, seed=seed)
         return {
             "replications": result.replications,
             "correct": result.best == _best_desirable(problem),

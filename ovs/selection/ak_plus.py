@@ -34,6 +34,9 @@ class AKPlus(BestFeasible):
     def _check_size(self, k: int) -> None:
         refuse_large_table(self, k, "AK")
 
+    def _tie_ranks(self, sampler: Sampler, candidates: np.ndarray) -> np.ndarray:
+        return tie_ranks(sampler, candidates)
+
     def _select(self, sampler: Sampler, candidates: np.ndarray) -> Outcome:
         k = len(candidates)
         beta = simultaneous_beta(k, self.alpha)
@@ -41,7 +44,7 @@ class AKPlus(BestFeasible):
         state = prepare_checks(sampler, candidates, beta, self.c)
         left, beaten_by = np.ones(k, bool), np.zeros((k, k), bool)
         cursor = np.array([sampler.counts(candidates).min(), k, -1])
-        ranks = tie_ranks(sampler, candidates)
+        ranks = self._tie_ranks(sampler, candidates)
         finished = sampler.run(
             _stages, candidates, ranks, regions, state, beaten_by, left, np.arange(k), cursor
         )

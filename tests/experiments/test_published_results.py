@@ -32,6 +32,12 @@ def test_some_cells_of_each_table_are_within_sampling_error(experiment):
     assert disagreements(experiment, entries, runs=100) == []
 
 
+def test_ak_plus_has_the_printed_pcs_on_tied_outputs_only_if_ties_go_to_the_best():
+    experiment = EXPERIMENTS["ak-table-10"]
+    entries = [e for e in experiment.entries if "25: AK+" in e.row and e.column == "batch = 1"]
+    assert [cell["row"] for cell in disagreements(experiment, entries, runs=200)] == ["k = 25: AK+"]
+
+
 @pytest.mark.parametrize(
     ("name", "searches", "most"),
     [

@@ -23,8 +23,8 @@ _ERRATUM = (
 )
 _TIES = (
     "With 0/1 outputs near 1, first stages tie exactly. The paper names no rule, and ovs breaks "
-    "ties by the seed. The last row repeats k = 25 with the systems listed backwards, to show "
-    "that their order does not matter."
+    "ties by the seed. The last row repeats k = 25 with the systems listed backwards and ties "
+    "given to the first, which favours the best."
 )
 
 
