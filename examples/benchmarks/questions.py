@@ -1,4 +1,4 @@
-"""How often the intervals of `evaluate` and the statements of `pareto` hold.
+"""How often the intervals of `evaluate` hold.
 
 python examples/benchmarks/questions.py [RUNS]
 """
