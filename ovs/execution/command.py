@@ -18,6 +18,9 @@ from ovs.execution.program import find_program, run_program
 from ovs.execution.templates import BRACES, as_argument, escaped, fields, filled
 from ovs.sampling.streams import seed_of
 
+_PYTHONS = ("python", "python3")
+"""Many computers have only one of these names, or neither on the PATH."""
+
 
 def _arguments(given: Any) -> tuple[str, ...]:
     if isinstance(given, str | bytes) or not isinstance(given, Sequence) or not given:
@@ -131,6 +134,8 @@ class Command:
     def _program(self, name: str) -> str:
         own = str(self.folder / name)
         found = find_program(own) or (None if os.path.dirname(name) else find_program(name))
+        if not found and name in _PYTHONS:
+            return sys.executable
         return os.path.abspath(found) if found else own if os.path.isfile(own) else name
 
     def _argument(self, template: str, values: Mapping[str, Any], output: str | None) -> str:

@@ -50,6 +50,13 @@ def test_the_program_gets_the_seeds_of_a_python_model(command, workers):
     assert found.to_dict() == expected.to_dict()
 
 
+@pytest.mark.parametrize("name", ["python", "python3"])
+def test_a_python_that_is_not_on_the_path_is_the_running_one(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    result = select(ovs.Command([name, "-c", "print(5 - {servers})"], folder=tmp_path))
+    assert (result.best, result.estimate) == ({"servers": 2}, 3)
+
+
 ECHO = "import json; print(json.dumps({'arguments': sys.argv[1:]}))"
 
 
