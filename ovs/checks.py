@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -10,6 +11,7 @@ from typing import Any
 from ovs.errors import InputError, suggest
 
 _LARGEST = sys.float_info.max  # a whole number may be larger than any float
+_LONGEST_FILE_NAME = 255
 
 Check = Callable[[str, Any], None]
 
@@ -69,3 +71,13 @@ def optional(check: Check) -> Check:
 def validator(check: Check) -> Callable[[Any, Any, Any], None]:
     """Adapt a check to `attrs.field(validator=...)`."""
     return lambda _, attribute, value: check(attribute.name, value)
+
+
+def file_name_fault(path: str | os.PathLike[str]) -> str | None:
+    """Why no file can have this name. Windows itself only says that the file was not found."""
+    name = os.path.basename(path)
+    if len(name) > _LONGEST_FILE_NAME:
+        return "its name is too long"
+    if os.name == "nt" and (marks := sorted(set(name) & set('<>:"|?*'))):
+        return f"Windows allows no {' or '.join(marks)} in a file's name"
+    return None

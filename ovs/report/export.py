@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ovs.checks import file_name_fault
 from ovs.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def check_writable(path: PathLike) -> Path:
     """Refuse a path that cannot be written. Call it before the work that would be lost."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, got {path!r}.")
+    if fault := file_name_fault(path):
+        raise _unwritable(path, fault)
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if os.path.isdir(target):
         raise _unwritable(path, "it is a folder")

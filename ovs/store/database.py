@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from ovs.checks import file_name_fault
 from ovs.errors import StoreError
 
 FORMAT = 2
@@ -190,7 +191,9 @@ class Database:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code == sqlite3.SQLITE_NOTADB:
             return self._foreign()
-        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        if code == sqlite3.SQLITE_CANTOPEN and (fault := file_name_fault(self.path)):
+            cause = f"{fault}. Give another name"
+        elif code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             cause = f"the disk is full or failing ({error}). {_UNHARMED}: make room and run again"
         elif code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
             cause = (

@@ -62,6 +62,12 @@ def test_an_unwritable_path_is_named(tmp_path, name, words):
         export.write_file(tmp_path / name, "")
 
 
+@pytest.mark.skipif(os.name != "nt", reason="only Windows forbids these")
+def test_a_name_that_windows_forbids_is_refused_before_any_work(tmp_path):
+    with pytest.raises(ovs.InputError, match="allows no :"):
+        export.check_writable(tmp_path / "run 12:30.html")
+
+
 def test_a_page_escapes_all_that_it_is_given():
     text = '"><script>'
     page = Page(text)

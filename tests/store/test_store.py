@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -18,7 +19,7 @@ FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-format-1.db"
 
 @pytest.fixture
 def store(tmp_path):
-    return tmp_path / "my study #1?.db"
+    return tmp_path / ("my study #1%20.db" if os.name == "nt" else "my study #1?.db")
 
 
 def searching(**keywords):
@@ -318,3 +319,9 @@ def test_the_index_keeps_the_first_of_each_replication(spans):
             assert index.consecutive(series, first)[:, 0].tolist() == stretch
             later = (at for s, at in expected if s == series and at > end)
             assert index.next_held(series, end) == min(later, default=NEVER)
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows forbids these")
+def test_a_name_that_windows_forbids_is_named_as_the_cause(tmp_path):
+    with pytest.raises(ovs.StoreError, match=r"allows no \?"):
+        ovs.select(problem(bowl), KN, seed=1, store=tmp_path / "what if?.db")
