@@ -60,6 +60,10 @@ def worse(ours, theirs):
     return stats.ttest_ind(ours, theirs, equal_var=False, alternative="greater").pvalue < 0.025
 
 
+def two_digits(gap):
+    return f"{float(f'{gap:.2g}'):,g}"
+
+
 def gaps_of(rows):
     return [row["gap"] for row in rows]
 
@@ -87,7 +91,7 @@ def report(answers, budgets):
         old_ratios |= {(name, budget): ours / max(np.mean(old), floor)} if old else {}
         marks = "*" * bool(worse(gaps, theirs)) + "†" * bool(old and worse(gaps, old))
         lines.setdefault(name, []).append(
-            f"{np.mean(gaps):.2g} ({ratios[name, budget]:.2f}){marks}"
+            f"{two_digits(np.mean(gaps))} ({ratios[name, budget]:.2f}){marks}"
         )
         if marks:
             losses.append(
@@ -105,6 +109,7 @@ def report(answers, budgets):
         "all": lambda name, budget: True,
         "tuned on": lambda name, budget: name not in HELD_OUT,
         "held out": lambda name, budget: name in HELD_OUT,
+        "without CONTAM-1": lambda name, budget: name != "CONTAM-1",
         "budgets up to 200": lambda name, budget: budget <= 200,
         "larger budgets": lambda name, budget: budget > 200,
     }
