@@ -43,7 +43,10 @@ def paired_bounds(first: np.ndarray, second: np.ndarray, shape: Shape, error: fl
     # Under common random numbers two solutions may differ only on rare days.
     quiet = samples.variances <= _ROUNDING**2 * shape.variance
     samples = samples._replace(variances=np.where(quiet, 0.0, samples.variances))
-    least = np.where(quiet, quiet_margin(n, shape, error), 0.0)
+    # A few such days may all have been mild, and say no more about the others than none would.
+    usual = np.median(differences, axis=1, keepdims=True) if n else 0.0
+    alike = ((differences - usual) ** 2 <= _ROUNDING**2 * shape.variance).sum(axis=1)
+    least = np.where(quiet | (alike > max(1, n / 2)), quiet_margin(n, shape, error), 0.0)
     # The sign of a difference is arbitrary, so comparisons do not pool their skewness.
     alone = [samples.at([i]) for i in range(len(differences))]
     below, above = np.hstack([margins(one, Shape.of(one), error) for one in alone])

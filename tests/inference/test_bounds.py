@@ -82,6 +82,16 @@ def test_pairs_that_never_differed_are_not_shown_equal():
     assert lower[0] < 0 < upper[0]
 
 
+@pytest.mark.parametrize("offset", [0, 7.3])
+def test_pairs_that_seldom_differ_are_covered(offset):
+    rng = np.random.default_rng(6)
+    second = rng.exponential(size=(RUNS, 30))
+    first = second + offset + (rng.random((RUNS, 30)) < 0.05) * rng.exponential(2, (RUNS, 30))
+    lower, upper = paired_bounds(first, second, Shape(variance=1, skewness=2), 0.025)
+    assert at_most((upper < offset + 0.1).mean(), 0.025)
+    assert at_most((lower > offset + 0.1).mean(), 0.025)
+
+
 @pytest.mark.parametrize("paired", [False, True])
 def test_differences_of_rare_events_are_bounded(paired):
     rng = np.random.default_rng(4)
