@@ -41,10 +41,11 @@ def drop_summaries(table: Table, replication: int | None) -> None:
     if replication is not None:
         dropped, numbered = rows.find(replication, _is_summary), rows.filled(replication)
     passed = numbered.copy()
-    if replication and (labelled := numbered & rows.find(0, _is_summary)).any():
+    if replication and is_number(rows[0].cell(0)):
         # A spreadsheet's row of totals adds up the run numbers too, to one that no other row has.
-        numbers = g.grouped(g.keys_of(rows, replication))
-        if is_number(rows[0].cell(0)) and labelled.sum() == 1:
+        labelled = numbered & rows.find(0, _is_summary)
+        if labelled.sum() == 1:
+            numbers = g.grouped(g.keys_of(rows, replication))
             dropped |= labelled & (np.bincount(numbers)[numbers] == 1)
     for column in range(max(len(page.pieces) for page in rows.pages)):
         if passed.all():

@@ -41,11 +41,12 @@ def paired_bounds(first: np.ndarray, second: np.ndarray, shape: Shape, error: fl
         low, high = (0, 1) if shape.binary or shape.bounds is None else shape.bounds
         return mean_bounds(samples, Shape(bounds=(low - high, high - low)), error)
     # Under common random numbers two solutions may differ only on rare days.
-    quiet = samples.variances <= _ROUNDING**2 * shape.variance
+    negligible = _ROUNDING**2 * shape.variance
+    quiet = samples.variances <= negligible
     samples = samples._replace(variances=np.where(quiet, 0.0, samples.variances))
     # A few such days may all have been mild, and say no more about the others than none would.
     usual = np.median(differences, axis=1, keepdims=True) if n else 0.0
-    alike = ((differences - usual) ** 2 <= _ROUNDING**2 * shape.variance).sum(axis=1)
+    alike = ((differences - usual) ** 2 <= negligible).sum(axis=1)
     least = np.where(quiet | (alike > max(1, n / 2)), quiet_margin(n, shape, error), 0.0)
     # The sign of a difference is arbitrary, so comparisons do not pool their skewness.
     alone = [samples.at([i]) for i in range(len(differences))]
